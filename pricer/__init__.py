@@ -1,0 +1,1 @@
+"""Large-step Monte Carlo pricing under Heston, Bates and SABR."""

@@ -1,0 +1,5 @@
+import sys
+
+from pricer.cli.main import main
+
+sys.exit(main())

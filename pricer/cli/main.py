@@ -1,0 +1,75 @@
+"""The `pricer` command: finds the subcommand, and turns errors and warnings into plain messages."""
+
+import importlib
+import os
+import sys
+import warnings
+from typing import Any
+
+import click
+
+# Each command's module and summary. A module loads only when its command runs, and imports numba later still.
+COMMANDS = {
+    "heston": ("heston", "Price a product under Heston's model."),
+    "bates": ("heston", "Price a product under Heston's model with jumps."),
+    "sabr": ("sabr", "Price a product under the SABR model."),
+    "compare": ("compare", "Run the schemes side by side."),
+    "simulate": ("simulate", "Write paths to a file."),
+    "calibrate": ("calibrate", "Fit a model to quotes."),
+    "book": ("book", "Price a file of trades."),
+    "bridge": ("bridge", "Sample a time-integrated bridge and show its error."),
+    "train": ("train", "Train a bridge's network."),
+}
+
+
+class _LazyGroup(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in COMMANDS:
+            return None
+        return getattr(importlib.import_module(f"pricer.cli.{COMMANDS[cmd_name][0]}"), cmd_name)
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        with formatter.section("Commands"):
+            formatter.write_dl([(name, summary) for name, (_, summary) in COMMANDS.items()])
+
+
+@click.group(cls=_LazyGroup, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
+@click.version_option(package_name="seven-league")
+def cli() -> None:
+    """Large-step Monte Carlo pricing. Start with: pricer heston --scheme 7L"""
+
+
+def main(arguments: list[str] | None = None) -> int:
+    """Runs a command and returns its exit status: 2 for bad input, 130 after Ctrl-C."""
+    shown: set[str] = set()
+
+    def show_once(message: Warning | str, *details: Any, **more: Any) -> None:
+        if str(message) not in shown:
+            shown.add(str(message))
+            click.echo(f"Warning: {message}", err=True)
+
+    with warnings.catch_warnings():
+        warnings.showwarning = show_once
+        try:
+            return cli.main(arguments, prog_name="pricer", standalone_mode=False) or 0
+        except click.exceptions.NoArgsIsHelpError as error:
+            click.echo(error.format_message())
+            return 0
+        except click.ClickException as error:
+            return _fail(error.format_message())
+        except (click.Abort, KeyboardInterrupt):
+            click.echo("Interrupted.", err=True)
+            return 130
+        except BrokenPipeError:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            return 1
+        except (ValueError, OSError, ImportError) as error:
+            return _fail(str(error))
+
+
+def _fail(message: str) -> int:
+    click.echo(f"Error: {message}", err=True)
+    return 2

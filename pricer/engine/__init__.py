@@ -1,0 +1,1 @@
+"""Random streams, blocks of paths, estimators and Greeks."""

@@ -1,0 +1,1 @@
+"""Reading quotes, trades and curves; writing models and paths."""

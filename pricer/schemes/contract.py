@@ -1,0 +1,72 @@
+"""What the engine asks of a scheme."""
+
+from dataclasses import dataclass
+from typing import Any, Protocol, runtime_checkable
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pricer.market import Market
+from pricer.paths import GaussianPaths, Paths
+from samplers.checks import FloatArray
+
+Normals = NDArray[np.float32]
+
+
+@dataclass(frozen=True)
+class Grid:
+    """The times that a scheme steps through."""
+
+    times: FloatArray
+    """The end of each step."""
+    observed: NDArray[np.bool_]
+    """Whether the product looks at each of `times`. It always looks at the last."""
+    start: float = 0.0
+    """When the paths leave the market's spot and the model's initial variance. Theta moves it."""
+
+    @property
+    def steps(self) -> FloatArray:
+        """The length of each step."""
+        return np.diff(self.times, prepend=self.start)
+
+    @property
+    def dates(self) -> FloatArray:
+        return self.times[self.observed]
+
+    def forwards(self, market: Market) -> FloatArray:
+        """The mean of the spot on each of `dates`."""
+        return market.forward(self.dates) / market.growth(self.start)
+
+
+class Stepper(Protocol):
+    """A scheme made ready for one model, market and grid. Threads share it, so `advance` must not change it."""
+
+    @property
+    def inputs(self) -> int:
+        """The number of normals that a step takes. Put those that matter most first."""
+
+    def advance(self, normals: Normals) -> Paths:
+        """Turns normals, indexed (input, step, path), into paths on the grid's `dates` or on all its `times`."""
+
+
+@runtime_checkable
+class GaussianStepper(Protocol):
+    """A stepper under which the spot is normal or lognormal given the variance. It allows conditional estimators."""
+
+    @property
+    def variance_inputs(self) -> int:
+        """The number of normals that a step takes when the spot's own noise is left out."""
+
+    def condition(self, normals: Normals) -> GaussianPaths:
+        """Turns normals, indexed (input, step, path), into the law of the spot on the grid's `dates`."""
+
+
+@runtime_checkable
+class Scheme(Protocol):
+    @property
+    def name(self) -> str: ...
+
+    def default_steps(self, model: Any, market: Market, maturity: float) -> int:
+        """The least number of steps to `maturity`, for when the user gives none."""
+
+    def prepare(self, model: Any, market: Market, grid: Grid) -> Stepper: ...

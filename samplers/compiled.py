@@ -1,0 +1,39 @@
+"""The two decorators that every compiled function uses."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core.compiler import Compiler
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Fused multiply-adds, but no reordering: the kernels rely on the order of their sums to avoid cancellation.
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "nsz"}}
+
+
+class _DisjointArrays(Compiler):
+    """Tells LLVM that array arguments do not overlap. Without that it never vectorises a table look-up."""
+
+    def define_pipelines(self) -> Any:
+        self.state.flags.noalias = True
+        return super().define_pipelines()
+
+
+def kernel(function: Function) -> Function:
+    """A loop that Python calls: cached on disk, and free of the GIL.
+
+    An array that it writes must not overlap another argument. numba checks the cache against the kernel's own
+    file only, so after editing an `inline` function in another file, delete the `*.nbi` files.
+    """
+    options = {**_OPTIONS, "pipeline_class": _DisjointArrays, "no_cfunc_wrapper": True}
+    try:
+        return cast(Function, numba.njit(cache=True, **options)(function))
+    except RuntimeError:  # Neither the install nor the home folder is writable: compile on each run.
+        return cast(Function, numba.njit(**options)(function))
+
+
+def inline(function: Function) -> Function:
+    """A small function that LLVM folds into the kernels that call it."""
+    options = {**_OPTIONS, "forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    return cast(Function, numba.njit(**options)(function))

@@ -1,0 +1,1 @@
+"""Labels and fitting. The only package that imports torch."""
