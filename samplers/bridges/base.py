@@ -1,0 +1,105 @@
+"""What every bridge offers: draws, quantiles and the CDF of a time integral, given the process's two ends."""
+
+import math
+from abc import ABC, abstractmethod
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import ndtr, ndtri
+
+from samplers.checks import FloatArray, finite_array, whole
+
+MOST_VALUES = 500_000_000
+
+Seed = int | np.random.Generator | None
+Size = int | tuple[int, ...] | None
+
+
+class Bridge(ABC):
+    """The law of an integral over one step, for a process that starts at `a` and ends at `b`.
+
+    Arguments broadcast against each other, and numbers give a float. A subclass states its law as an increasing map
+    from a standard normal score to the integral (`_from_score`) and back (`_to_score`). Both get checked, flat
+    float64 arrays: `a` and `b` are as long as the first argument, or both hold one value that serves for all of it.
+    """
+
+    def sample(self, a: ArrayLike, b: ArrayLike, rng: Seed = None, size: Size = None) -> Any:
+        """One draw for each pair of ends, or an array of shape `size` that the ends broadcast to.
+
+        `rng` is a seed or a NumPy generator. With neither, each call gives fresh draws.
+        """
+        generator = np.random.default_rng(
+            rng if rng is None or isinstance(rng, _NUMPY_SEEDS) else whole("rng", rng, least=0)
+        )
+        if size is None:
+            shape, starts, ends = self._ends(a, b)
+        else:
+            wanted = tuple(whole("size", length, least=0) for length in (size if np.iterable(size) else [size]))  # type: ignore[union-attr]
+            shape, starts, ends = self._ends(a, b, size=wanted)
+            if shape != wanted:
+                raise ValueError(f"size must be a shape that a and b broadcast to, such as {shape}; got {size}.")
+        count = math.prod(shape)
+        return _shaped(self._draw(generator, count, starts, ends) if count else np.empty(0), shape)
+
+    def quantile(self, p: ArrayLike, a: ArrayLike, b: ArrayLike) -> Any:
+        """The value that the integral stays below with probability `p`."""
+        levels = finite_array("p", p)
+        if (outside := (levels < 0) | (levels > 1)).any():
+            raise ValueError(f"p must lie between 0 and 1, got {levels[outside].flat[0]:g}.")
+        shape, starts, ends = self._ends(a, b, p=levels.shape)
+        scores = _flat(ndtri(levels), shape)
+        return _shaped(self._from_score(scores, starts, ends) if scores.size else scores, shape)
+
+    def cdf(self, z: ArrayLike, a: ArrayLike, b: ArrayLike) -> Any:
+        """The probability that the integral is at most `z`."""
+        values = finite_array("z", z)
+        shape, starts, ends = self._ends(a, b, z=values.shape)
+        values = _flat(values, shape)
+        return _shaped(ndtr(self._to_score(values, starts, ends)) if values.size else values, shape)
+
+    @abstractmethod
+    def _from_score(self, scores: FloatArray, a: FloatArray, b: FloatArray) -> FloatArray:
+        """The quantiles at the probabilities Phi(scores). Probabilities of 0 and 1 come as infinite scores."""
+
+    @abstractmethod
+    def _to_score(self, z: FloatArray, a: FloatArray, b: FloatArray) -> FloatArray:
+        """The inverse of `_from_score`, infinite outside the law's support."""
+
+    def _check_end(self, name: str, values: FloatArray) -> None:  # noqa: B027
+        """Raises a ValueError if the process cannot take these values at its end `name`, "a" or "b"."""
+
+    def _draw(self, generator: np.random.Generator, count: int, a: FloatArray, b: FloatArray) -> FloatArray:
+        return self._from_score(generator.standard_normal(count), a, b)
+
+    def _ends(
+        self, a: ArrayLike, b: ArrayLike, **others: tuple[int, ...]
+    ) -> tuple[tuple[int, ...], FloatArray, FloatArray]:
+        """The result's shape, and the ends as the subclass takes them."""
+        starts, ends = finite_array("a", a), finite_array("b", b)
+        shapes = {**others, "a": starts.shape, "b": ends.shape}
+        try:
+            shape = np.broadcast_shapes(*shapes.values())
+        except ValueError:
+            given = ", ".join(f"{name} {shape}" for name, shape in shapes.items())
+            raise ValueError(f"The arguments must broadcast to one shape, got {given}.") from None
+        if math.prod(shape) > MOST_VALUES:
+            raise ValueError(f"One call gives at most {MOST_VALUES:,} values, got the shape {shape}. Work in batches.")
+        self._check_end("a", starts)
+        self._check_end("b", ends)
+        if starts.size == ends.size == 1:
+            return shape, starts.flatten(), ends.flatten()
+        return shape, _flat(starts, shape), _flat(ends, shape)
+
+
+_NUMPY_SEEDS = (np.random.Generator, np.random.BitGenerator, np.random.SeedSequence)
+
+
+def _flat(values: FloatArray, shape: tuple[int, ...]) -> FloatArray:
+    """Contiguous and writable, since numba compiles a kernel afresh for any other kind of array."""
+    full = values if np.shape(values) == shape else np.broadcast_to(values, shape)
+    return np.require(full, requirements=["C", "W"]).reshape(-1)
+
+
+def _shaped(values: FloatArray, shape: tuple[int, ...]) -> Any:
+    return values.reshape(shape) if shape else float(values[0])
