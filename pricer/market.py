@@ -1,7 +1,7 @@
 """The spot, and the curves that carry and discount it."""
 
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -58,6 +58,8 @@ class Market:
     spot: float
     rate: Rate = 0.0
     dividend: Rate = 0.0
+    is_forward: bool = field(default=False, kw_only=True, compare=False, repr=False)
+    """Set by `from_forward`. The Greek `rho` then moves the discounting and leaves the forward alone."""
 
     def __post_init__(self) -> None:
         checks.store(self, spot=checks.finite("spot", self.spot))
@@ -69,7 +71,7 @@ class Market:
     @classmethod
     def from_forward(cls, forward: float, rate: Rate = 0.0) -> "Market":
         """A market whose underlying has no drift: its forward is `forward` at every date."""
-        return cls(checks.finite("forward", forward), rate, rate)
+        return cls(checks.finite("forward", forward), rate, rate, is_forward=True)
 
     def discount(self, time: ArrayLike) -> Any:
         """Today's value of 1 paid at `time`: a float for one time, an array for many."""

@@ -37,6 +37,14 @@ class Grid:
         """The mean of the spot on each of `dates`."""
         return market.forward(self.dates) / market.growth(self.start)
 
+    def on_dates(self, normals: Normals) -> FloatArray:
+        """Turns one normal for each (step, path) into one for each (date, path), by adding up Brownian steps."""
+        if self.observed.all():
+            return normals.astype(np.float64)
+        firsts = np.flatnonzero(np.concatenate([[True], self.observed[:-1]]))
+        moves = np.add.reduceat(np.sqrt(self.steps)[:, None] * normals, firsts)
+        return moves / np.sqrt(np.add.reduceat(self.steps, firsts))[:, None]
+
 
 class Stepper(Protocol):
     """A scheme made ready for one model, market and grid. Threads share it, so `advance` must not change it."""

@@ -1,0 +1,65 @@
+"""What is known about the law of the spot, whichever the model."""
+
+import math
+from typing import Any
+
+from pricer.market import Market
+from pricer.models import SABR, Bates, HestonFamily, Model
+from samplers.checks import FloatArray
+
+
+def european(model: Model, forward: float, strikes: FloatArray, maturity: float, sign: float) -> Any:
+    """The undiscounted price by a deterministic method, or None if the model has none."""
+    if isinstance(model, SABR):
+        from pricer.analytic import sabr
+
+        return sabr.european(model, forward, strikes, maturity, sign)
+    from pricer.analytic import fourier
+
+    return fourier.european(model, forward, strikes, maturity, sign)
+
+
+def is_martingale(model: Model) -> bool:
+    if isinstance(model, SABR):
+        from pricer.analytic import sabr
+
+        return sabr.is_martingale(model)
+    return True
+
+
+def has_heavy_tail(model: Model, market: Market, maturity: float, order: float = 3.0) -> bool:
+    """Whether the spot's moment of this order is infinite, or too large for a sample to find.
+
+    A standard error needs the second moment, and is only reliable with the third.
+    """
+    if isinstance(model, SABR):
+        from pricer.analytic import sabr
+
+        return sabr.has_heavy_tail(model, float(market.forward(maturity)), maturity)
+    from pricer.analytic.heston import moment_is_finite
+
+    # For a lognormal spot, the paths that carry a moment lie `order` times the deviation out in the normal's tail.
+    return order**2 * total_variance(model, maturity) > 4.0**2 or not moment_is_finite(model, order, maturity)
+
+
+def has_infinite_variance(model: Model, market: Market, maturity: float) -> bool:
+    return has_heavy_tail(model, market, maturity, order=2.0)
+
+
+def deviation(model: Model, market: Market, time: float) -> float:
+    """The rough size of the spot's move by `time`, in the spot's units."""
+    if isinstance(model, SABR):
+        return model.alpha * abs(market.spot + model.shift) ** model.beta * math.sqrt(time)
+    return market.spot * math.sqrt(total_variance(model, time))
+
+
+def total_variance(model: HestonFamily, time: float) -> float:
+    """The mean quadratic variation of the log spot."""
+    total, variance = 0.0, model.v0
+    for length, piece in model.pieces(0.0, time):
+        decayed = -math.expm1(-piece.kappa * length)
+        total += piece.theta * length + (variance - piece.theta) * (decayed / piece.kappa if decayed else length)
+        variance += (piece.theta - variance) * decayed
+    if isinstance(model, Bates):
+        total += model.jump_intensity * time * (model.jump_mean**2 + model.jump_vol**2)
+    return max(total, 0.0)

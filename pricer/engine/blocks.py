@@ -1,0 +1,84 @@
+"""Cutting a run into blocks, and working through them in order on threads or a cluster."""
+
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, TypeVar
+
+import numpy as np
+
+from pricer.engine.generators import SCRAMBLINGS
+from pricer.engine.options import Options
+from pricer.engine.streams import Block
+
+Value = TypeVar("Value")
+
+_PATH_STEPS = 2**16  # About 2 MB of normals and paths: near the cache, and long enough to hide Python's overhead.
+_FEWEST_PATHS = 256
+_MOST_VALUES = 2**19  # Bounds a block of payoffs when there are many strikes.
+
+# glibc returns freed memory to the system until it has seen a large array freed. Without this one, every block
+# would fault its pages in afresh, which costs as much as the simulation.
+np.empty(30 * 2**20, dtype=np.uint8)
+
+
+def block_size(steps: int, paths: int | None, width: int = 1) -> int:
+    """A power of two, so that whole blocks of Sobol points are balanced. A short run takes one smaller block."""
+    size = max(1 << max(min(_PATH_STEPS // steps, _MOST_VALUES // width).bit_length() - 1, 0), _FEWEST_PATHS)
+    return size if paths is None else min(size, -(-paths // SCRAMBLINGS) * SCRAMBLINGS)
+
+
+@dataclass(frozen=True)
+class Blocks:
+    """The blocks that hold paths `first` up to `last`. `first` is a multiple of `size`."""
+
+    size: int
+    first: int
+    last: int
+
+    def __len__(self) -> int:
+        return -(-(self.last - self.first) // self.size)
+
+    def __iter__(self) -> Iterator[Block]:
+        for start in range(self.first, self.last, self.size):
+            yield Block(start // self.size, self.size, min(self.size, self.last - start))
+
+    def batches(self, blocks: int) -> Iterator["Blocks"]:
+        span = blocks * self.size
+        return (Blocks(self.size, start, min(start + span, self.last)) for start in range(self.first, self.last, span))
+
+
+def run(work: Callable[[Block], Value], blocks: Blocks, options: Options, batch: int = 8) -> Iterator[Value]:
+    """Each block's result, in order. A thread takes up to `batch` blocks at a time, and few results wait in memory."""
+    if options.executor is not None:
+        from pricer.engine.cluster import run_on_cluster
+
+        yield from run_on_cluster(work, blocks, options.executor)
+        return
+    threads = min(options.thread_count, len(blocks))
+    if threads == 1:
+        yield from map(work, blocks)
+        return
+    pool = ThreadPoolExecutor(threads, thread_name_prefix="pricer")
+    try:
+        batches = blocks.batches(max(1, min(batch, len(blocks) // (8 * threads))))
+        yield from in_order(partial(pool.submit, run_batch, work), batches, window=3 * threads)
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def run_batch(work: Callable[[Block], Value], blocks: Blocks) -> Sequence[Value]:
+    return [work(block) for block in blocks]
+
+
+def in_order(submit: Callable[[Blocks], Any], batches: Iterator[Blocks], window: int) -> Iterator[Any]:
+    """The results of `submit`'s futures, block by block, with at most `window` batches in flight."""
+    pending: deque[Any] = deque()
+    for batch in batches:
+        pending.append(submit(batch))
+        if len(pending) >= window:
+            yield from pending.popleft().result()
+    while pending:
+        yield from pending.popleft().result()

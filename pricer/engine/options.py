@@ -1,0 +1,48 @@
+"""How a run is to be made: the keywords of `price` and `simulate`, checked."""
+
+import os
+from dataclasses import dataclass
+from typing import Any
+
+from pricer.schemes.contract import Scheme
+from samplers import checks
+
+DEFAULT_PATHS = 2**17
+MAX_PATHS = 10**11  # 32 scramblings of at most 2^32 points.
+MAX_STEPS = 100_000
+MAX_THREADS = 1024
+
+
+@dataclass(frozen=True)
+class Options:
+    scheme: str | Scheme = "7L"
+    paths: int | None = None
+    tolerance: float | None = None
+    steps: int | None = None
+    seed: int = 0
+    random: str = "sobol"
+    plain: bool = False
+    threads: int | None = None
+    executor: Any = None
+    greeks: bool = False
+
+    def __post_init__(self) -> None:
+        if self.paths is not None and self.tolerance is not None:
+            raise ValueError("Give paths or tolerance, not both: a tolerance decides the number of paths.")
+        if self.tolerance is not None:
+            checks.store(self, tolerance=checks.positive("tolerance", self.tolerance))
+        for name, most in (("paths", MAX_PATHS), ("steps", MAX_STEPS), ("threads", MAX_THREADS)):
+            if getattr(self, name) is not None:
+                checks.store(self, **{name: checks.whole(name, getattr(self, name), 1, most)})
+        if self.executor is not None and not hasattr(self.executor, "submit"):
+            raise ValueError(f"executor must be a Dask client, got {self.executor!r}.")
+        checks.store(
+            self,
+            seed=checks.whole("seed", self.seed, 0),
+            random=checks.one_of("random", self.random, ("sobol", "pseudo")),
+        )
+
+    @property
+    def thread_count(self) -> int:
+        usable = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+        return self.threads or usable or 1

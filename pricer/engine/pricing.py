@@ -1,0 +1,153 @@
+"""`price`: runs a valuation's blocks until there are enough, and reads the result from their sums."""
+
+import time
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from pricer.engine import blocks
+from pricer.engine.estimator import Estimate, GroupMeans
+from pricer.engine.greeks import Scenario
+from pricer.engine.grids import check_inputs
+from pricer.engine.options import DEFAULT_PATHS, MAX_PATHS, Options
+from pricer.engine.simulation import Simulation
+from pricer.engine.valuation import Sums, Valuation
+from pricer.market import Market, PricingWarning
+from pricer.models import Model
+from pricer.paths import Paths
+from pricer.products.contract import Product, Setting
+from pricer.schemes.contract import Scheme
+from pricer.schemes.registry import scheme_for
+from samplers import checks
+from samplers.progress import progress
+
+_FEWEST_PATHS_FOR_TOLERANCE = 2**13
+
+
+@dataclass(frozen=True)
+class Result:
+    """A price and how it was reached. `price` and `stderr` are shaped like the strike."""
+
+    price: Any
+    stderr: Any
+    scheme: str
+    paths: int
+    steps: int
+    seed: int
+    seconds: float
+    greeks: dict[str, Estimate] = field(default_factory=dict)
+    statistics: dict[str, Estimate] = field(default_factory=dict)
+    """What else the product reports, such as an autocallable's call probabilities."""
+
+
+def price(
+    product: Product,
+    model: Model,
+    market: Market,
+    *,
+    scheme: str | Scheme = "7L",
+    paths: int | None = None,
+    tolerance: float | None = None,
+    steps: int | None = None,
+    seed: int = 0,
+    random: str = "sobol",
+    plain: bool = False,
+    threads: int | None = None,
+    executor: Any = None,
+    greeks: bool = False,
+) -> Result:
+    """Prices a product by Monte Carlo.
+
+    scheme: "7L", "qe", "euler", or an object of your own.
+    paths, tolerance: the number of paths (2^17 by default), or the standard error to run to.
+    steps: the least number of steps to maturity. By default the scheme chooses.
+    random: "sobol" or "pseudo". The seed fixes the result, whatever the threads or the executor.
+    plain: turns off conditioning and controls.
+    threads, executor: all usable cores by default, or the workers of a Dask client.
+    greeks: fills `result.greeks`.
+    """
+    options = Options(scheme, paths, tolerance, steps, seed, random, plain, threads, executor, greeks)
+    started = time.perf_counter()
+    check_inputs(model, market)
+    chosen = scheme_for(scheme, model)
+    valuation = Valuation(adapt(product, model, market, options), Scenario(model, market), chosen, options)
+    if valuation.heavy_tail and not getattr(valuation.product, "bounded", False):
+        _warn_of_explosion(model, market, float(valuation.grid.times[-1]))
+
+    sums, count = accumulate(valuation, options, width=np.size(getattr(product, "strike", 0)))
+    headline = price_means(sums, count).estimate()
+    return Result(
+        headline.value,
+        headline.stderr,
+        chosen.name,
+        count,
+        len(valuation.grid.times),
+        options.seed,
+        time.perf_counter() - started,
+        greeks=_estimates(sums, count, "greek"),
+        statistics=_estimates(sums, count, "statistic"),
+    )
+
+
+def adapt(product: Product, model: Model, market: Market, options: Options) -> Product:
+    """The product to value in this one's place. See `Adaptive`."""
+    if not (callable(getattr(product, "dates", None)) and hasattr(product, "present_value")):
+        raise ValueError(f"product must have the methods dates() and present_value(paths, market), got {product!r}.")
+    if not hasattr(product, "adapt"):
+        return product
+
+    def independent_paths(dates: Sequence[float], paths: int) -> Paths:
+        local = replace(options, paths=paths, tolerance=None, executor=None)
+        return Simulation(model, market, dates, local, purpose=1).collect()
+
+    return product.adapt(Setting(model, market, options.steps, options.plain, independent_paths))
+
+
+def accumulate(valuation: Valuation, options: Options, width: int = 1) -> tuple[Sums, int]:
+    """The sums over all blocks, added in order, and the number of paths. A tolerance doubles the paths until met."""
+    tolerance = options.tolerance
+    fixed = None if tolerance else checks.whole("paths", options.paths or DEFAULT_PATHS, 2)
+    size = blocks.block_size(len(valuation.grid.times), fixed or _FEWEST_PATHS_FOR_TOLERANCE, width)
+    done, target = 0, fixed or _FEWEST_PATHS_FOR_TOLERANCE
+    total: Sums = {}
+    with progress(fixed, "paths") as report:
+        while True:
+            for sums in blocks.run(valuation, blocks.Blocks(size, done, target), options):
+                total = {key: total.get(key, 0.0) + value for key, value in sums.items()}
+                if not np.isfinite(total["price", None]).all():
+                    raise ValueError("The payoff is NaN or infinite on some paths, so it has no price.")
+                report(size)
+            done, target = target, 2 * target
+            if tolerance is None or (error := np.max(price_means(total, done).estimate().stderr)) <= tolerance:
+                return total, done
+            # Even Sobol points rarely cut the error faster than 1 / paths.
+            if max(target, done * error / tolerance) > MAX_PATHS:
+                raise ValueError(
+                    f"tolerance {tolerance:g} is out of reach: the standard error is {error:.2g} after {done:,} "
+                    f"paths, and a run takes at most {MAX_PATHS:.0e}."
+                )
+            size = blocks.block_size(len(valuation.grid.times), done, width) if options.random == "sobol" else size
+
+
+def price_means(sums: Sums, paths: int) -> GroupMeans:
+    controls = [GroupMeans.of(value, paths) for (kind, _), value in sums.items() if kind == "control"]
+    return GroupMeans.of(sums["price", None], paths).controlled(controls)
+
+
+def _estimates(sums: Sums, paths: int, wanted: str) -> dict[str, Estimate]:
+    return {name: GroupMeans.of(value, paths).estimate() for (kind, name), value in sums.items() if kind == wanted}
+
+
+def _warn_of_explosion(model: Model, market: Market, maturity: float) -> None:
+    from pricer.analytic.spot_law import has_infinite_variance
+
+    if has_infinite_variance(model, market, maturity):
+        warnings.warn(
+            f"By {maturity:g} years the spot's variance is infinite or vast in this model (a moment explosion). If "
+            "the payoff grows with the spot, its price may be low by more than the standard error says.",
+            PricingWarning,
+            stacklevel=3,
+        )

@@ -1,0 +1,118 @@
+"""Paths for their own sake: `simulate`, and the stream of blocks behind it."""
+
+import os
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+
+from pricer.dates import When, increasing_times
+from pricer.engine import blocks
+from pricer.engine.grids import build_grid, check_inputs
+from pricer.engine.options import DEFAULT_PATHS, Options
+from pricer.engine.streams import STREAMS, Block, PseudoStream
+from pricer.market import Market
+from pricer.models import Model
+from pricer.paths import Paths
+from pricer.schemes.contract import Grid, Normals, Scheme, Stepper
+from pricer.schemes.registry import scheme_for
+from samplers.progress import progress
+
+
+def advance(stepper: Stepper, normals: Normals, grid: Grid) -> Paths:
+    """A stepper's paths on the dates that are looked at."""
+    paths = stepper.advance(normals[: stepper.inputs])
+    dates = np.count_nonzero(grid.observed)
+    if paths.spot.shape not in ((normals.shape[2], dates), (normals.shape[2], len(grid.times))):
+        raise ValueError(
+            f"A scheme's paths must be indexed (path, date), here ({normals.shape[2]}, {dates}); "
+            f"got {paths.spot.shape}."
+        )
+    return paths if paths.spot.shape[1] == dates else paths.on(grid.observed)
+
+
+@dataclass(frozen=True)
+class _BlockOfPaths:
+    stepper: Stepper
+    grid: Grid
+    stream: PseudoStream
+
+    def __call__(self, block: Block) -> Paths:
+        paths = advance(self.stepper, self.stream.normals(block), self.grid)
+        return Paths(paths.times, **{name: array[: block.used] for name, array in _arrays(paths).items()})
+
+
+class Simulation:
+    """A run that is ready to give its paths, block by block or all at once."""
+
+    def __init__(self, model: Model, market: Market, times: Sequence[When], options: Options, purpose: int = 0) -> None:
+        check_inputs(model, market)
+        self.scheme = scheme_for(options.scheme, model)
+        self.grid = build_grid(increasing_times("times", times), self.scheme, [(model, market)], options.steps)
+        self.paths = options.paths or DEFAULT_PATHS
+        self._inputs = (model, market, options, purpose)
+
+    def __iter__(self) -> Iterator[Paths]:
+        model, market, options, purpose = self._inputs
+        stepper = self.scheme.prepare(model, market, self.grid)
+        stream = STREAMS[options.random](options.seed, stepper.inputs, self.grid.steps, purpose)
+        span = blocks.Blocks(blocks.block_size(len(self.grid.times), self.paths), 0, self.paths)
+        with progress(self.paths, "paths") as report:
+            for paths in blocks.run(_BlockOfPaths(stepper, self.grid, stream), span, options, batch=1):
+                yield paths
+                report(len(paths.spot))
+
+    def collect(self) -> Paths:
+        dates = self.grid.dates
+        needed, available = 3 * 8 * self.paths * len(dates), _memory()
+        if needed > available:
+            raise ValueError(
+                f"{self.paths:,} paths on {len(dates):,} dates need {needed / 1e9:,.1f} GB, and this machine has "
+                f"{available / 1e9:,.1f} GB to spare. Use fewer paths, or stream them to a file with `pricer simulate`."
+            )
+        whole: dict[str, Any] = {}
+        done = 0
+        for paths in self:
+            for name, array in _arrays(paths).items():
+                if name not in whole:
+                    whole[name] = np.empty((len(dates), self.paths)).T
+                whole[name][done : done + len(array)] = array
+            done += len(paths.spot)
+        return Paths(dates, **whole)
+
+
+def simulate(
+    model: Model,
+    market: Market,
+    times: Sequence[When],
+    *,
+    paths: int = DEFAULT_PATHS,
+    scheme: str | Scheme = "7L",
+    steps: int | None = None,
+    seed: int = 0,
+    random: str = "pseudo",
+    threads: int | None = None,
+    executor: Any = None,
+) -> Paths:
+    """Spot, variance and integrated variance at `times`, each indexed (path, time). The keywords are `price`'s."""
+    options = Options(scheme, paths, steps=steps, seed=seed, random=random, threads=threads, executor=executor)
+    return Simulation(model, market, times, options).collect()
+
+
+def _arrays(paths: Paths) -> dict[str, Any]:
+    arrays = {item.name: getattr(paths, item.name) for item in fields(paths) if item.name != "times"}
+    return {name: array for name, array in arrays.items() if array is not None}
+
+
+def _memory() -> float:
+    """Three quarters of the machine's memory, or of its container's limit."""
+    limits = [2.0**40]
+    if hasattr(os, "sysconf"):
+        limits.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
+    try:
+        with open("/sys/fs/cgroup/memory.max") as file:
+            limits.append(float(file.read()))
+    except (OSError, ValueError):
+        pass
+    return 0.75 * min(limits)

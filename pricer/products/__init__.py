@@ -1,0 +1,1 @@
+"""One file a product: its dates and its payoff."""

@@ -1,0 +1,63 @@
+"""Euler's scheme for Heston, with full truncation (Lord, Koekkoek and van Dijk 2010).
+
+The baseline. Its bias falls only in proportion to the step, and is large where the Feller condition fails.
+"""
+
+import math
+
+import numpy as np
+
+from pricer.market import Market
+from pricer.models import HestonFamily
+from pricer.schemes.contract import Grid, Normals
+from pricer.schemes.heston_stepper import HestonStepper, pieces_by_step
+from samplers.checks import FloatArray
+from samplers.compiled import kernel
+
+
+class HestonEuler:
+    name = "euler"
+
+    def default_steps(self, model: HestonFamily, market: Market, maturity: float) -> int:
+        return max(1, math.ceil(maturity / 0.01 - 1e-9))
+
+    def prepare(self, model: HestonFamily, market: Market, grid: Grid) -> HestonStepper:
+        return _Stepper(model, market, grid)
+
+
+class _Stepper(HestonStepper):
+    variance_inputs = 1
+
+    def __init__(self, model: HestonFamily, market: Market, grid: Grid) -> None:
+        super().__init__(model, market, grid)
+        steps = zip(grid.steps, pieces_by_step(model, grid), strict=True)
+        self._constants = np.array([(h, piece.kappa, piece.theta, piece.xi, piece.rho) for h, piece in steps])
+
+    def step(self, state: FloatArray, normals: Normals, first: int, last: int) -> None:
+        _steps(*state, normals, self._constants, first, last)
+
+
+@kernel
+def _steps(
+    variance: FloatArray,
+    integral: FloatArray,
+    log_spot: FloatArray,
+    residual: FloatArray,
+    normals: Normals,
+    constants: FloatArray,
+    first: int,
+    last: int,
+) -> None:
+    draws_spot = normals.shape[0] > 1
+    for step in range(first, last):
+        h, kappa, theta, xi, rho = constants[step]
+        own = math.sqrt(1 - rho * rho) if draws_spot else 0.0
+        z_variance, z_spot = normals[0, step], normals[-1, step]
+        for i in range(variance.size):
+            area = max(variance[i], 0.0) * h
+            root = math.sqrt(area)
+            variance[i] += kappa * (theta * h - area) + xi * root * z_variance[i]
+            integral[i] += area
+            log_spot[i] += root * (rho * z_variance[i] + own * z_spot[i]) - 0.5 * area
+            if not draws_spot:
+                residual[i] += (1 - rho * rho) * area
