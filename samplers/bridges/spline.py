@@ -1,0 +1,72 @@
+"""A law stored as its quantiles at equally spaced normal scores, and the increasing cubic spline through them.
+
+A position counts nodes from the first. Past either end, the spline goes on in a straight line.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from samplers.compiled import inline
+
+REACH, SPACING = 6.5, 0.25
+NODES = np.linspace(-REACH, REACH, 53)
+
+
+@inline
+def slope_at(values: Any, node: int) -> float:
+    """Fourth-order differences, held low enough to keep the spline increasing (Hyman's filter)."""
+    last = len(values) - 1
+    if node == 0 or node == last:
+        return values[1] - values[0] if node == 0 else values[last] - values[last - 1]
+    left, right = values[node] - values[node - 1], values[node + 1] - values[node]
+    slope = (left + right) / 2
+    if 1 < node < last - 1:
+        slope = (8 * (left + right) - (values[node + 2] - values[node - 2])) / 12
+    return max(min(slope, 3 * min(left, right)), min(left, right) / 4)
+
+
+@inline
+def cubic(rise: float, first: float, second: float, t: float) -> tuple[float, float]:
+    """The value and slope at t of the cubic from 0 to `rise`, whose slopes at t = 0 and 1 are `first` and `second`."""
+    inside = min(max(t, 0.0), 1.0)
+    square, cube = 3 * rise - 2 * first - second, first + second - 2 * rise
+    slope = first + inside * (2 * square + 3 * inside * cube)
+    return inside * (first + inside * (square + inside * cube)) + slope * (t - inside), slope
+
+
+@inline
+def cubic_root(rise: float, first: float, second: float, target: float, t: float) -> float:
+    """One step of Newton's method towards the t at which `cubic` reaches the target."""
+    value, slope = cubic(rise, first, second, t)
+    t += (target - value) / max(slope, 1e-300)
+    return min(max(t, 0.0), 1.0) if 0.0 <= target <= rise else t
+
+
+@inline
+def value_at(values: Any, position: float) -> float:
+    cell = int(min(max(position, 0.0), len(values) - 2.0))
+    rise = values[cell + 1] - values[cell]
+    return values[cell] + cubic(rise, slope_at(values, cell), slope_at(values, cell + 1), position - cell)[0]
+
+
+@inline
+def position_of(values: Any, target: float) -> float:
+    """The inverse of `value_at`."""
+    cell, above = 0, len(values) - 1
+    while above - cell > 1:
+        middle = (cell + above) // 2
+        cell, above = (middle, above) if values[middle] <= target else (cell, middle)
+    rise, first, second = values[cell + 1] - values[cell], slope_at(values, cell), slope_at(values, cell + 1)
+    t = (target - values[cell]) / max(rise, 1e-300)
+    for _ in range(4):
+        t = cubic_root(rise, first, second, target - values[cell], t)
+    return cell + t
+
+
+@inline
+def four_point_weights(position: float, count: int) -> tuple[int, tuple[float, float, float, float]]:
+    """The first of the four nodes around a position, out of `count`, and their Lagrange weights."""
+    first = int(min(max(position - 1.0, 0.0), count - 4.0))
+    p, q, r, s = position - first, position - first - 1, position - first - 2, position - first - 3
+    return first, (q * r * s * (-1 / 6), p * r * s * 0.5, p * q * s * -0.5, p * q * r * (1 / 6))
