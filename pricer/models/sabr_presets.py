@@ -3,9 +3,9 @@
 from pricer.models.sabr import SABR
 
 SABR_PRESETS: dict[str, tuple[SABR, float, float]] = {
-    # Antonov and Spector (2012), tables 1, 5 and 9.
+    # Antonov and Spector (2012), tables 1, 6 and 9.
     "antonov-1": (SABR(alpha=0.25, beta=0.3, rho=-0.8, nu=0.3), 1.0, 10.0),
-    "antonov-5": (SABR(alpha=0.25, beta=0.6, rho=-0.5, nu=0.3), 1.0, 10.0),
+    "antonov-6": (SABR(alpha=0.25, beta=0.9, rho=-0.5, nu=0.3), 1.0, 10.0),
     "antonov-9": (SABR(alpha=0.25, beta=0.9, rho=-0.2, nu=0.3), 1.0, 10.0),
     # Von Sydow and others (2018), set II.
     "benchop-II": (SABR(alpha=0.4, beta=0.5, rho=-0.6, nu=0.8), 0.07, 10.0),

@@ -1,0 +1,101 @@
+"""What is known about SABR without simulation: European prices, and how the forward's tail behaves."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pricer.analytic import black, sabr_exact
+from pricer.models import SABR
+from samplers.checks import FloatArray
+
+_LEAST_SPREAD = 1e-6  # The formulas divide by nu. This floor on nu sqrt(T) moves a price by less than that share.
+_MOST_BETA_FOR_FORMULA = 0.95  # Beyond it the uncorrelated formula's integrand swings too fast for its quadrature.
+_REFINEMENTS = (2, 3, 4, 6)
+
+
+@dataclass(frozen=True)
+class Reference:
+    """Undiscounted time values, which a call and a put share, and how they were found."""
+
+    time_values: FloatArray
+    errors: FloatArray
+    """An estimate of each value's error. Zero for a formula."""
+    trusted: bool
+    """Whether each error is below 1 bp of volatility, or a millionth of the forward."""
+    method: str
+
+
+def european(model: SABR, forward: float, strikes: ArrayLike, maturity: float, sign: float) -> FloatArray | None:
+    """The undiscounted price, or None where finite differences do not settle. Calls and puts obey parity."""
+    strikes = np.asarray(strikes, dtype=np.float64)
+    found = reference(model, forward, strikes.ravel(), maturity)
+    intrinsic = np.maximum(sign * (forward - strikes), 0.0)
+    return intrinsic + found.time_values.reshape(strikes.shape) if found.trusted else None
+
+
+def reference(model: SABR, forward: float, strikes: FloatArray, maturity: float) -> Reference:
+    """By a formula where there is one, and otherwise by finite differences."""
+    check_forward(model, forward)
+    forward, strikes = forward + model.shift, strikes + model.shift
+    has_value = (strikes > 0) | (model.beta == 0)
+    strikes = np.where(has_value, strikes, forward)
+    floored = replace(model, nu=max(model.nu, _LEAST_SPREAD / math.sqrt(maturity)))
+    if model.beta == 1 and model.nu == 0:
+        values = black.price(forward, strikes, model.alpha * math.sqrt(maturity), np.where(strikes < forward, -1, 1))
+    elif model.beta == 0:
+        values = [sabr_exact.normal_time_value(floored, forward, strike, maturity) for strike in strikes]
+    elif model.beta <= _MOST_BETA_FOR_FORMULA and 0 in (model.rho, model.nu):
+        values = [sabr_exact.uncorrelated_time_value(floored, forward, strike, maturity) for strike in strikes]
+    else:
+        found = _finite_differences(floored, forward, strikes, maturity)
+        return replace(found, time_values=found.time_values * has_value, errors=found.errors * has_value)
+    return Reference(np.maximum(values, 0.0) * has_value, np.zeros(len(strikes)), True, "exact formula")
+
+
+def _finite_differences(model: SABR, forward: float, strikes: FloatArray, maturity: float) -> Reference:
+    """Extrapolates from each pair of grids, and refines until two extrapolations agree."""
+    from pricer.analytic import sabr_pde
+
+    puts: list[FloatArray] = []
+    limits: list[FloatArray] = []
+    for level, refinement in enumerate(_REFINEMENTS):
+        puts.append(sabr_pde.puts(model, forward, strikes, maturity, refinement))
+        if level > 0:
+            limits.append(puts[-1] + (puts[-1] - puts[-2]) / ((refinement / _REFINEMENTS[level - 1]) ** 2 - 1))
+        if level > 1:
+            values = np.clip(limits[-1] - np.maximum(strikes - forward, 0.0), 0.0, np.minimum(forward, strikes))
+            errors = np.abs(limits[-1] - limits[-2])
+            deviations = black.implied_deviation(values, forward, strikes, np.where(strikes < forward, -1, 1))
+            basis_point = 1e-4 * math.sqrt(maturity) * black.vega(forward, strikes, deviations)
+            if trusted := bool(np.all(errors <= np.fmax(basis_point, 1e-6 * forward))):
+                break
+    return Reference(values, errors, trusted, "finite differences")
+
+
+def check_forward(model: SABR, forward: float) -> None:
+    if model.beta > 0 and forward + model.shift <= 0:
+        raise ValueError(
+            f"forward must be above minus the shift ({0 - model.shift:g}), got {forward:g}. "
+            "Use a larger shift, or beta 0."
+        )
+
+
+def is_martingale(model: SABR) -> bool:
+    """At beta 1 with rho > 0 the forward's mean falls with time (Jourdain 2004)."""
+    return not (model.beta == 1 and model.rho > 0 and model.nu > 0)
+
+
+def has_heavy_tail(model: SABR, forward: float, maturity: float, order: float = 3.0) -> bool:
+    """Whether the paths that carry the forward's moment of this order lie over 4 deviations out.
+
+    The level reached at each number of deviations comes from the leading term of Hagan's expansion.
+    """
+    check_forward(model, forward)
+    b, spread = max(1 - model.beta, 1e-9), max(model.nu * math.sqrt(maturity), _LEAST_SPREAD)
+    deviations = np.linspace(0.25, 6.5, 26)
+    angle, rho = np.minimum(spread * deviations, 300.0), abs(model.rho) if model.beta == 0 else model.rho
+    move = model.alpha * math.sqrt(maturity) / spread * ((1 + rho) * np.expm1(angle) - (1 - rho) * np.expm1(-angle)) / 2
+    log_size = np.log(move) if model.beta == 0 else np.log1p(b * move / (forward + model.shift) ** b) / b
+    return not is_martingale(model) or bool(deviations[np.argmax(order * log_size - deviations**2 / 2)] > 4)

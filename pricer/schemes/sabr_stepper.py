@@ -1,0 +1,100 @@
+"""What the SABR schemes share.
+
+The model drives the forward to the grid's last date. The spot on an earlier date is that forward less its carry.
+"""
+
+import warnings
+from abc import ABC, abstractmethod
+from typing import Any
+
+import numpy as np
+
+from pricer.analytic import sabr
+from pricer.market import Market, PricingWarning
+from pricer.models import SABR
+from pricer.paths import GaussianPaths, Paths
+from pricer.schemes.contract import Grid, Normals
+from samplers.checks import FloatArray
+from samplers.compiled import kernel
+from samplers.vectormath import exp
+
+VOL, INTEGRAL, WALK, RESIDUAL = range(4)
+"""The rows of the state: sigma, the integral of its square, the forward, and the variance of noise not drawn in it."""
+
+
+class SabrStepper(ABC):
+    """Steps a block's state through the grid, and keeps it on the dates that are looked at."""
+
+    inputs: int
+
+    def __init__(self, model: SABR, market: Market, grid: Grid, logarithmic: bool) -> None:
+        """WALK is forward + shift, or if `logarithmic` the log of its growth."""
+        forward = float(grid.forwards(market)[-1])
+        sabr.check_forward(model, forward)
+        if not sabr.is_martingale(model):
+            warnings.warn(
+                "At beta 1 with rho > 0 the SABR forward is not a martingale: its mean falls with time, and a payoff "
+                "that grows with it has no single price. Use rho <= 0 or beta < 1.",
+                PricingWarning,
+                stacklevel=2,
+            )
+        self._model, self._start, self._logarithmic = model, forward + model.shift, logarithmic
+        growth = market.growth(grid.dates)
+        self._dates, self._carry = grid.dates, growth / growth[-1]
+        ends = (np.flatnonzero(grid.observed) + 1).tolist()
+        self._spans = list(zip([0, *ends], ends, strict=False))
+
+    @abstractmethod
+    def step(self, state: FloatArray, normals: Normals, first: int, last: int) -> None:
+        """Moves `state`, indexed (row, path), through steps `first` up to `last`."""
+
+    def advance(self, normals: Normals) -> Paths:
+        state = self._initial_state(normals)
+        spot, variance, integral = np.empty((3, len(self._dates), state.shape[1]))
+        for date, span in enumerate(self._spans):
+            self.step(state, normals, *span)
+            scale = (self._start, self._model.shift, self._carry[date])
+            _record(state, self._logarithmic, *scale, spot[date], variance[date], integral[date])
+        return Paths(self._dates, spot.T, variance.T, integral.T)
+
+    def _initial_state(self, normals: Normals) -> Any:
+        state = np.zeros((4, normals.shape[2]))
+        state[VOL], state[WALK] = self._model.alpha, 0.0 if self._logarithmic else self._start
+        return state
+
+
+class GaussianSabrStepper(SabrStepper):
+    """For beta 0 or 1. If `normals` lacks the last input, the forward's own noise, `step` adds to RESIDUAL instead."""
+
+    @property
+    def variance_inputs(self) -> int:
+        return self.inputs - 1
+
+    def condition(self, normals: Normals) -> GaussianPaths:
+        state = self._initial_state(normals)
+        walk, residual = np.empty((2, len(self._dates), state.shape[1]))
+        for date, span in enumerate(self._spans):
+            self.step(state, normals, *span)
+            walk[date], residual[date] = state[WALK], state[RESIDUAL]
+        carry, shift = self._carry, self._model.shift
+        if self._logarithmic:
+            return GaussianPaths(self._dates, walk.T + np.log(carry * self._start), residual.T, carry * shift)
+        return GaussianPaths(self._dates, carry * (walk.T - shift), carry**2 * residual.T, 0 * carry, lognormal=False)
+
+
+@kernel
+def _record(
+    state: FloatArray,
+    logarithmic: bool,
+    start: float,
+    shift: float,
+    carry: float,
+    spot: FloatArray,
+    variance: FloatArray,
+    integral: FloatArray,
+) -> None:
+    for i in range(spot.size):
+        level = start * exp(state[WALK, i]) if logarithmic else state[WALK, i]
+        spot[i] = carry * (level - shift)
+        variance[i] = state[VOL, i] * state[VOL, i]
+        integral[i] = state[INTEGRAL, i]
