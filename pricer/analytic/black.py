@@ -31,7 +31,7 @@ def vega(forward: ArrayLike, strike: ArrayLike, deviation: ArrayLike) -> Any:
     bound = np.minimum(forward, strike)
     with np.errstate(all="ignore"):
         distance = _distance(forward, strike)
-        d = np.where(distance == 0, 0.0, distance / deviation) - np.divide(deviation, 2)
+        d = np.where(distance == 0, 0.0, np.divide(distance, deviation)) - np.divide(deviation, 2)
         return np.where(bound <= 0, 0.0, bound * np.exp(-(d**2) / 2) / ROOT_TWO_PI)[()]
 
 
