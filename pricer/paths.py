@@ -18,7 +18,7 @@ class _Block:
 
     def on(self, columns: Any) -> Self:
         """The same paths on some of their dates."""
-        arrays = {item.name: getattr(self, item.name) for item in fields(self)}
+        arrays = {item.name: getattr(self, item.name) for item in fields(self) if item.name != "weight"}
         return replace(self, **{name: a.T[columns].T for name, a in arrays.items() if isinstance(a, np.ndarray)})
 
 
@@ -53,6 +53,8 @@ class GaussianPaths(_Block):
     lognormal: bool = True
     draw: Callable[[], FloatArray] | None = field(default=None, repr=False)
     """Gives one more independent normal for each path and date, to a product that takes the walk's steps itself."""
+    weight: FloatArray | None = None
+    """Each path's likelihood ratio, if the scheme samples the variance by importance. The engine applies it."""
 
     def to_walk(self, level: Any, column: int = -1) -> Any:
         """Where a level of the spot lies on the walk's scale, on one date."""

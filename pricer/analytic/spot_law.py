@@ -35,11 +35,14 @@ def has_heavy_tail(model: Model, market: Market, maturity: float, order: float =
     if isinstance(model, SABR):
         from pricer.analytic import sabr
 
-        return sabr.has_heavy_tail(model, float(market.forward(maturity)), maturity)
-    from pricer.analytic.heston import moment_is_finite
+        return sabr.has_heavy_tail(model, float(market.forward(maturity)), maturity, order)
+    from pricer.analytic.heston import log_transform, moment_is_finite
 
-    # For a lognormal spot, the paths that carry a moment lie `order` times the deviation out in the normal's tail.
-    return order**2 * total_variance(model, maturity) > 4.0**2 or not moment_is_finite(model, order, maturity)
+    if not moment_is_finite(model, order, maturity):
+        return True
+    constant, slope = log_transform(model, order, 0.0, maturity)
+    # For a lognormal spot, this is the square of how many deviations out the paths that carry the moment lie.
+    return bool(2 * order / (order - 1) * (constant + slope * model.v0).real > 4.0**2)
 
 
 def has_infinite_variance(model: Model, market: Market, maturity: float) -> bool:

@@ -22,7 +22,7 @@ from samplers.checks import FloatArray
 Sums = dict[tuple[str, Any], FloatArray]
 """Group sums by kind and name: ("price", None), ("control", 0), ("greek", "delta"), ("statistic", "absorbed")."""
 
-_PSEUDO_GROUPS = 512
+_PSEUDO_GROUPS = 256  # Every block of a long run holds a multiple of this many paths.
 _GREEK_ORDER = ("delta", "gamma", "vega", "rho", "theta")
 
 
@@ -77,25 +77,27 @@ class Valuation:
         market = self._base.market
         if self._conditional:
             law = self._law(self._base, normals)
-            values = {("price", None): product.conditional_value(law, market)}
+            value, statistics = _weighted(product.conditional_value(law, market), law), {}
+            controls = [] if law.weight is None else [law.weight - 1]
             if self._forward_control:
-                return {**values, ("control", 0): law.forward() - market.forward(law.times[-1])}
-            return {**values}
-        paths = advance(self._steppers[self._base], normals, self.grid)
-        controls = product.controls(paths, market) if hasattr(product, "controls") and not self._plain else ()
-        statistics = product.statistics(paths, market) if hasattr(product, "statistics") else {}
+                controls.append(_weighted(law.forward() - market.forward(law.times[-1]), law))
+        else:
+            paths = advance(self._steppers[self._base], normals, self.grid)
+            value = product.present_value(paths, market)
+            controls = product.controls(paths, market) if hasattr(product, "controls") and not self._plain else []
+            statistics = product.statistics(paths, market) if hasattr(product, "statistics") else {}
         return {
-            ("price", None): product.present_value(paths, market),
+            ("price", None): value,
             **{("control", number): control for number, control in enumerate(controls)},
             **{("statistic", name): statistic for name, statistic in statistics.items()},
         }
 
     def _value(self, scenario: Scenario, normals: Normals) -> Any:
         product: Any = self.product
-        if self._conditional:
-            return product.conditional_value(self._law(scenario, normals), scenario.market)
-        if self._smoothed:
-            return product.smoothed_value(self._law(scenario, normals), scenario.market)
+        if self._conditional or self._smoothed:
+            law = self._law(scenario, normals)
+            value = product.conditional_value if self._conditional else product.smoothed_value
+            return _weighted(value(law, scenario.market), law)
         return product.present_value(advance(self._steppers[scenario], normals, self.grid), scenario.market)
 
     def _law(self, scenario: Scenario, normals: Normals) -> GaussianPaths:
@@ -120,6 +122,10 @@ class Valuation:
             "theta": greeks.theta_stencil(base, float(grid.steps[0]), float(grid.dates[0]), smooth),
         }
         return {name: stencils[name] for name in (*_GREEK_ORDER, *stencils)}
+
+
+def _weighted(values: FloatArray, law: GaussianPaths) -> FloatArray:
+    return values if law.weight is None else (values.T * law.weight).T
 
 
 def _scenarios(base: Scenario, stencils: dict[str, Stencil]) -> list[Scenario]:

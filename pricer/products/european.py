@@ -42,15 +42,6 @@ class European:
     def present_value(self, paths: Paths, market: Market) -> FloatArray:
         return terms.intrinsic(paths.spot[:, -1], self.strike, self.type, market.discount(self.maturity))
 
-    def conditional_value(self, paths: GaussianPaths, market: Market) -> FloatArray:
-        """Given the variance path, the price is Black's (or Bachelier's)."""
-        mean, residual = np.ascontiguousarray(paths.mean[:, -1]), np.ascontiguousarray(paths.residual[:, -1])
-        levels = np.array(paths.to_walk(np.atleast_1d(self.strike)))
-        values = np.empty((levels.size, mean.size))
-        formula = _black if paths.lognormal else _bachelier
-        formula(mean, residual, levels, terms.sign(self.type), float(market.discount(self.maturity)), values)
-        return values.T if np.ndim(self.strike) else values[0]
-
     def reference(self, model: Model, market: Market) -> Any:
         check_strikes(self.strike, model)
         forward = float(market.forward(self.maturity))
@@ -61,38 +52,46 @@ class European:
         model, market = setting.model, setting.market
         check_strikes(self.strike, model)
         heavy = spot_law.has_heavy_tail(model, market, self.maturity)
-        return _AdaptedEuropean(
+        strikes = np.atleast_1d(self.strike)
+        if setting.plain or not spot_law.is_martingale(model):
+            signs = np.full(strikes.size, terms.sign(self.type))
+        else:
+            signs = np.where(heavy | (strikes <= market.forward(self.maturity)), -1.0, 1.0)
+        return _ByParity(
             self.strike,
             self.maturity,
-            "put" if heavy and not setting.plain else self.type,
-            add_forward=heavy and not setting.plain and self.type == "call",
+            self.type,
+            tuple(signs),
             use_control=spot_law.is_martingale(model) and not heavy,
             floor=-model.shift if isinstance(model, SABR) and 0 < model.beta < 1 else None,
         )
 
 
 @dataclass(frozen=True)
-class _AdaptedEuropean(European):
-    """A European that knows how the model's spot behaves.
+class _ByParity(European):
+    """A European priced as the option that is out of the money, plus a forward contract.
 
     Where the spot has a heavy tail, a call's sample mean converges slowly and its standard error is too small.
-    It is then priced as the put, which is bounded, plus a forward contract.
+    Every strike is then priced as the put, which is bounded.
     """
 
-    add_forward: bool = False
+    signs: tuple[float, ...] = ()
+    """What is simulated at each strike: +1 for the call, -1 for the put."""
     use_control: bool = False
     floor: float | None = None
     """The level at which the model absorbs the spot."""
 
     @property
     def bounded(self) -> bool:
-        return self.type == "put"
+        return max(self.signs) < 0
 
     def present_value(self, paths: Paths, market: Market) -> FloatArray:
-        return self._with_forward(super().present_value(paths, market), market)
+        return self._values(_payoffs, (paths.spot[:, -1],), np.atleast_1d(self.strike), market)
 
     def conditional_value(self, paths: GaussianPaths, market: Market) -> FloatArray:
-        return self._with_forward(super().conditional_value(paths, market), market)
+        """Given the variance path, the price is Black's (or Bachelier's)."""
+        law, levels = (paths.mean[:, -1], paths.residual[:, -1]), paths.to_walk(np.atleast_1d(self.strike))
+        return self._values(_black if paths.lognormal else _bachelier, law, levels, market)
 
     def controls(self, paths: Paths, market: Market) -> Sequence[FloatArray]:
         return [paths.spot[:, -1] - market.forward(self.maturity)] if self.use_control else []
@@ -102,10 +101,12 @@ class _AdaptedEuropean(European):
             return {}
         return {"absorbed": (paths.spot[:, -1] <= self.floor).astype(np.float64)}
 
-    def _with_forward(self, value: FloatArray, market: Market) -> FloatArray:
-        if self.add_forward:
-            value += market.discount(self.maturity) * (market.forward(self.maturity) - np.asarray(self.strike))
-        return value
+    def _values(self, formula: Any, arrays: tuple[FloatArray, ...], levels: FloatArray, market: Market) -> FloatArray:
+        signs = np.array(self.signs)
+        forwards = (terms.sign(self.type) - signs) / 2 * (market.forward(self.maturity) - np.asarray(self.strike))
+        values = np.empty((signs.size, len(arrays[0])))
+        formula(*map(np.ascontiguousarray, arrays), levels, signs, forwards, market.discount(self.maturity), values)
+        return values.T if np.ndim(self.strike) else values[0]
 
 
 def check_strikes(strike: terms.Strike, model: Model) -> None:
@@ -123,25 +124,35 @@ _LEAST_VARIANCE = 1e-60
 
 
 @kernel
+def _payoffs(spot: FloatArray, strikes: Any, signs: Any, extras: Any, discount: float, out: FloatArray) -> None:
+    for k in range(strikes.size):
+        for i in range(spot.size):
+            out[k, i] = discount * (max(signs[k] * (spot[i] - strikes[k]), 0.0) + extras[k])
+
+
+@kernel
 def _black(
-    mean: FloatArray, variance: FloatArray, log_strikes: FloatArray, sign: float, scale: float, out: FloatArray
+    mean: FloatArray, variance: FloatArray, log_strikes: Any, signs: Any, extras: Any, discount: float, out: FloatArray
 ) -> None:
+    deviation, forward = np.empty(mean.size), np.empty(mean.size)
+    for i in range(mean.size):
+        deviation[i] = math.sqrt(variance[i] + _LEAST_VARIANCE)
+        forward[i] = exp(mean[i] + 0.5 * variance[i])
     for k in range(log_strikes.size):
-        log_strike = log_strikes[k]
-        strike = math.exp(log_strike)
+        sign, strike = signs[k], math.exp(log_strikes[k])
         for i in range(mean.size):
-            deviation = math.sqrt(variance[i] + _LEAST_VARIANCE)
-            d2 = (mean[i] - log_strike) / deviation
-            forward = exp(mean[i] + 0.5 * variance[i])
-            out[k, i] = scale * sign * (forward * normal_cdf(sign * (d2 + deviation)) - strike * normal_cdf(sign * d2))
+            d2 = (mean[i] - log_strikes[k]) / deviation[i]
+            value = sign * (forward[i] * normal_cdf(sign * (d2 + deviation[i])) - strike * normal_cdf(sign * d2))
+            out[k, i] = discount * (value + extras[k])
 
 
 @kernel
 def _bachelier(
-    mean: FloatArray, variance: FloatArray, strikes: FloatArray, sign: float, scale: float, out: FloatArray
+    mean: FloatArray, variance: FloatArray, strikes: Any, signs: Any, extras: Any, discount: float, out: FloatArray
 ) -> None:
     for k in range(strikes.size):
         for i in range(mean.size):
             deviation = math.sqrt(variance[i] + _LEAST_VARIANCE)
-            d = sign * (mean[i] - strikes[k]) / deviation
-            out[k, i] = scale * deviation * (d * normal_cdf(d) + exp(-0.5 * d * d) / math.sqrt(2 * math.pi))
+            d = signs[k] * (mean[i] - strikes[k]) / deviation
+            value = deviation * (d * normal_cdf(d) + exp(-0.5 * d * d) / math.sqrt(2 * math.pi))
+            out[k, i] = discount * (value + extras[k])

@@ -4,13 +4,14 @@ The baseline. Its bias falls only in proportion to the step, and is large where 
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
 from pricer.market import Market
 from pricer.models import HestonFamily
 from pricer.schemes.contract import Grid, Normals
-from pricer.schemes.heston_stepper import HestonStepper, pieces_by_step
+from pricer.schemes.heston_stepper import HestonStepper, pieces_by_step, record
 from samplers.checks import FloatArray
 from samplers.compiled import kernel
 
@@ -33,8 +34,8 @@ class _Stepper(HestonStepper):
         steps = zip(grid.steps, pieces_by_step(model, grid), strict=True)
         self._constants = np.array([(h, piece.kappa, piece.theta, piece.xi, piece.rho) for h, piece in steps])
 
-    def step(self, state: FloatArray, normals: Normals, first: int, last: int) -> None:
-        _steps(*state, normals, self._constants, first, last)
+    def run(self, state: FloatArray, normals: Normals, out: FloatArray) -> None:
+        _steps(*state, normals, self._constants, self.calendar, out)
 
 
 @kernel
@@ -45,11 +46,11 @@ def _steps(
     residual: FloatArray,
     normals: Normals,
     constants: FloatArray,
-    first: int,
-    last: int,
+    calendar: Any,
+    out: FloatArray,
 ) -> None:
     draws_spot = normals.shape[0] > 1
-    for step in range(first, last):
+    for step in range(len(constants)):
         h, kappa, theta, xi, rho = constants[step]
         own = math.sqrt(1 - rho * rho) if draws_spot else 0.0
         z_variance, z_spot = normals[0, step], normals[-1, step]
@@ -61,3 +62,4 @@ def _steps(
             log_spot[i] += root * (rho * z_variance[i] + own * z_spot[i]) - 0.5 * area
             if not draws_spot:
                 residual[i] += (1 - rho * rho) * area
+        record((variance, integral, log_spot, residual), 0, variance.size, step, calendar, out)

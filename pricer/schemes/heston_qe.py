@@ -13,7 +13,7 @@ from scipy.special import exprel, log_ndtr
 from pricer.market import Market
 from pricer.models import Heston, HestonFamily
 from pricer.schemes.contract import Grid, Normals
-from pricer.schemes.heston_stepper import HestonStepper, pieces_by_step
+from pricer.schemes.heston_stepper import HestonStepper, pieces_by_step, record
 from samplers.checks import FloatArray
 from samplers.compiled import inline, kernel
 from samplers.vectormath import f32, log32, polynomial
@@ -41,8 +41,8 @@ class _Stepper(HestonStepper):
         super().__init__(model, market, grid)
         self._constants = np.array(list(map(_constants, grid.steps, pieces_by_step(model, grid))))
 
-    def step(self, state: FloatArray, normals: Normals, first: int, last: int) -> None:
-        _steps(*state, normals, self._constants, first, last)
+    def run(self, state: FloatArray, normals: Normals, out: FloatArray) -> None:
+        _steps(*state, normals, self._constants, self.calendar, out)
 
 
 def _constants(h: float, model: Heston) -> tuple[float, ...]:
@@ -89,11 +89,11 @@ def _steps(
     residual: FloatArray,
     normals: Normals,
     constants: FloatArray,
-    first: int,
-    last: int,
+    calendar: Any,
+    out: FloatArray,
 ) -> None:
     draws_spot = normals.shape[0] > 1
-    for step in range(first, last):
+    for step in range(len(constants)):
         h, m0, decay, s0, s1, tilt, own = constants[step]
         z_variance, z_spot = normals[0, step], normals[-1, step]
         for i in range(variance.size):
@@ -113,3 +113,4 @@ def _steps(
                 log_spot[i] += np.sqrt(f32(own * area)) * z_spot[i]
             else:
                 residual[i] += own * area
+        record((variance, integral, log_spot, residual), 0, variance.size, step, calendar, out)

@@ -10,11 +10,8 @@ from pricer.models import Heston, HestonFamily
 from pricer.paths import GaussianPaths, Paths
 from pricer.schemes.contract import Grid, Normals
 from samplers.checks import FloatArray
-from samplers.compiled import kernel
-from samplers.vectormath import exp
-
-VARIANCE, INTEGRAL, LOG_SPOT, RESIDUAL = range(4)
-"""The rows of the state: v, its integral, log(spot / forward), and the variance of the noise not drawn in that."""
+from samplers.compiled import inline
+from samplers.vectormath import exp, log
 
 
 def pieces_by_step(model: HestonFamily, grid: Grid) -> list[Heston]:
@@ -31,48 +28,52 @@ class HestonStepper(ABC):
     variance_inputs: int
 
     def __init__(self, model: HestonFamily, market: Market, grid: Grid) -> None:
-        self._v0 = model.v0
-        self._dates, self._forwards = grid.dates, grid.forwards(market)
-        ends = (np.flatnonzero(grid.observed) + 1).tolist()
-        self._spans = list(zip([0, *ends], ends, strict=False))
+        self._v0, self._dates = model.v0, grid.dates
+        self.calendar = (np.where(grid.observed, np.cumsum(grid.observed) - 1, -1), grid.forwards(market))
+        """For `record`: the date on which each step ends (or -1), and the forward to each date."""
 
     @property
     def inputs(self) -> int:
         return self.variance_inputs + 1
 
     @abstractmethod
-    def step(self, state: FloatArray, normals: Normals, first: int, last: int) -> None:
-        """Moves `state`, indexed (row, path), through steps `first` up to `last`.
+    def run(self, state: FloatArray, normals: Normals, out: FloatArray) -> None:
+        """Moves `state` through every step, and calls `record` after each.
 
-        If `normals` has an input beyond the variance's, that is the spot's own noise. If not, RESIDUAL stands for it.
+        The rows of `state` are v, its integral, log(spot / forward), and the variance of the noise not drawn in that.
+        If `normals` has an input beyond the variance's, it is the spot's own noise, and the last row stays zero.
         """
 
     def advance(self, normals: Normals) -> Paths:
-        state = self._initial_state(normals)
-        spot, variance, integral = np.empty((3, len(self._dates), state.shape[1]))
-        for date, span in enumerate(self._spans):
-            self.step(state, normals, *span)
-            _record(state, self._forwards[date], spot[date], variance[date], integral[date])
+        spot, variance, integral = self._simulate(normals, 3)
         return Paths(self._dates, spot.T, variance.T, integral.T)
 
     def condition(self, normals: Normals) -> GaussianPaths:
-        state = self._initial_state(normals)
-        mean, residual = np.empty((2, len(self._dates), state.shape[1]))
-        for date, span in enumerate(self._spans):
-            self.step(state, normals, *span)
-            np.add(state[LOG_SPOT], np.log(self._forwards[date]), out=mean[date])
-            residual[date] = state[RESIDUAL]
+        mean, residual = self._simulate(normals, 2)
         return GaussianPaths(self._dates, mean.T, residual.T, np.zeros(len(self._dates)))
 
-    def _initial_state(self, normals: Normals) -> Any:
+    def _simulate(self, normals: Normals, outputs: int) -> FloatArray:
         state = np.zeros((4, normals.shape[2]))
-        state[VARIANCE] = self._v0
-        return state
+        state[0] = self._v0
+        out = np.empty((outputs, len(self._dates), normals.shape[2]))
+        self.run(state, normals, out)
+        return out
 
 
-@kernel
-def _record(state: FloatArray, forward: float, spot: FloatArray, variance: FloatArray, integral: FloatArray) -> None:
-    for i in range(spot.size):
-        spot[i] = forward * exp(state[LOG_SPOT, i])
-        variance[i] = max(state[VARIANCE, i], 0.0)
-        integral[i] = state[INTEGRAL, i]
+@inline
+def record(state: Any, first: int, last: int, step: int, calendar: Any, out: FloatArray) -> None:
+    """If the step ends on a date, writes paths `first` up to `last` as `advance` or `condition` returns them."""
+    variance, integral, log_spot, residual = state
+    date = calendar[0][step]
+    if date < 0:
+        return
+    forward = calendar[1][date]
+    if len(out) == 3:
+        for i in range(np.uint64(first), np.uint64(last)):
+            out[0, date, i] = forward * exp(log_spot[i])
+            out[1, date, i] = max(variance[i], 0.0)
+            out[2, date, i] = integral[i]
+    else:
+        for i in range(np.uint64(first), np.uint64(last)):
+            out[0, date, i] = log(forward) + log_spot[i]
+            out[1, date, i] = residual[i]

@@ -1,0 +1,154 @@
+"""The Seven-League scheme for Heston (Perotti and Grzelak 2022): one exact step from each date to the next.
+
+Use it unless the dates are only days apart, where QE is as accurate and a little cheaper. This file chooses the
+tables for a grid; `heston_tables` builds them and `heston_7l_kernel` takes the steps.
+"""
+
+import math
+from itertools import groupby
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.special import exprel
+
+from pricer.market import Market
+from pricer.models import HestonFamily
+from pricer.schemes.cells import Singles
+from pricer.schemes.contract import Grid, Normals
+from pricer.schemes.heston_7l_kernel import Coefficients, Scratch, run_steps
+from pricer.schemes.heston_stepper import HestonStepper, pieces_by_step
+from pricer.schemes.heston_tables import end_table, integral_spread, integral_table
+from pricer.schemes.octaves import OctaveAxis
+from samplers.bridges import cir_law
+from samplers.checks import FloatArray
+from samplers.vectormath import f32, i32
+
+# The step divides by xi, and a gamma law needs a positive shape. A price moves by about as much as these floors.
+_LEAST_XI = 1e-6
+_LEAST_SHAPE = 1e-9
+_LONGEST_STEP = 1e4  # Of kappa h.
+_POINT = OctaveAxis.covering(0.0, 0.0, offset=1.0, cells=1, per_octave=1)
+
+
+class HestonSevenLeague:
+    name = "7L"
+
+    def default_steps(self, model: HestonFamily, market: Market, maturity: float) -> int:
+        return max(1, math.ceil(np.max(model.kappa) * maturity / _LONGEST_STEP))
+
+    def prepare(self, model: HestonFamily, market: Market, grid: Grid) -> HestonStepper:
+        return _Stepper(model, market, grid)
+
+
+class _Steps:
+    """The grid's steps in the tables' terms. Every attribute is an array over steps."""
+
+    def __init__(self, model: HestonFamily, grid: Grid) -> None:
+        h = self.h = grid.steps
+        kappa, theta, xi, rho = np.array([(p.kappa, p.theta, p.xi, p.rho) for p in pieces_by_step(model, grid)]).T
+        xi = np.maximum(xi, _LEAST_XI)
+        self.a, self.s0 = kappa * h / 2, np.maximum(2 * kappa * theta / xi**2, _LEAST_SHAPE)
+        decay, scale = np.exp(-kappa * h), xi**2 * h * exprel(-kappa * h) / 2
+        distinct, which = np.unique(self.a.round(12), return_inverse=True)
+        per_w, per_s = np.array([cir_law.mean_coefficients(a) for a in distinct])[which].T
+        self.coefficients = Coefficients(
+            inflow=self.s0 * scale,
+            decay=decay,
+            lam_per_v=decay / scale,
+            w_per_v=1 / (xi**2 * h),
+            area_base=per_s * self.s0 * (xi * h) ** 2,
+            area_per_v=per_w * h,
+            area_per_count=2 * per_s * (xi * h) ** 2,
+            spread=np.ones_like(h),
+            kappa=kappa,
+            leverage=rho / xi,
+            own=1 - rho**2,
+        )
+        # The root of the variance has tails no heavier than a normal's of variance width / 2.
+        moments = [(model.v0, 0.0)]
+        for kept, inflow, widening in zip(decay.tolist(), (self.s0 * scale).tolist(), scale.tolist(), strict=True):
+            moments.append((moments[-1][0] * kept + inflow, moments[-1][1] * kept + widening))
+        self.mean, width = np.array(moments).T
+        self.lowest = np.maximum(np.sqrt(self.mean) - 4 * np.sqrt(width), 0.0) ** 2
+        self.highest = (np.sqrt(self.mean) + 4 * np.sqrt(width)) ** 2
+        """These three have one more entry: the variance at each step's start, and at the last one's end."""
+
+    def reach(self, starts: Any, per_v: FloatArray, and_ends: bool = False) -> tuple[float, float]:
+        """The range of a multiple of the variance over some steps. Paths leave it with a probability of 1e-8."""
+        times = np.array([starts, starts + 1]) if and_ends else starts
+        return float((self.lowest[times] * per_v[starts]).min()), float((self.highest[times] * per_v[starts]).max())
+
+    def alike(self) -> list[Any]:
+        """The steps after the first, in groups so nearly equal that one table of the integral serves each."""
+        groups: list[list[int]] = []
+        h, s0, shape = self.h.tolist(), self.s0.tolist(), np.log1p(self.a**2).tolist()
+        for step in (1 + np.lexsort((self.h[1:], self.s0[1:]))).tolist():
+            least = groups[-1][0] if groups else None
+            if least and s0[step] == s0[least] and h[step] < 8 * h[least] and abs(shape[step] - shape[least]) < 0.1:
+                groups[-1].append(step)
+            else:
+                groups.append([step])
+        return [np.array(group) for group in groups]
+
+
+class _Tables(NamedTuple):
+    ends: Singles
+    integrals: Singles
+    layout: tuple[Any, ...]
+
+
+class _Stepper(HestonStepper):
+    variance_inputs = 2
+
+    def __init__(self, model: HestonFamily, market: Market, grid: Grid) -> None:
+        super().__init__(model, market, grid)
+        steps = _Steps(model, grid)
+        tables, owners = [_first_tables(steps)], np.zeros(len(steps.h), dtype=int)
+        for group in steps.alike():
+            owners[group] = len(tables)
+            tables.append(_later_tables(steps, group))
+            steps.coefficients.spread[group] = _spreads(steps, group)
+        self._coefficients = np.column_stack(steps.coefficients)
+        runs = [list(run) for _, run in groupby(range(len(owners)), owners.__getitem__)]
+        self._runs = [((run[0], run[-1] + 1), tables[owners[run[0]]]) for run in runs]
+
+    def run(self, state: FloatArray, normals: Normals, out: FloatArray) -> None:
+        arrays = (*state, *Scratch.empty(), normals, self._coefficients)
+        for steps, tables in self._runs:
+            run_steps(*arrays, steps, *tables, self.calendar, out)
+
+
+def _first_tables(steps: _Steps) -> _Tables:
+    """The first step has one start, so its tables are small even when they are fine."""
+    a, s0, v0 = float(steps.a[0]), float(steps.s0[0]), float(steps.mean[0])
+    lam, w = float(steps.coefficients.lam_per_v[0]), float(steps.coefficients.w_per_v[0])
+    ends = OctaveAxis.covering(w * steps.lowest[1], w * steps.highest[1], _offset(s0), cells=256, per_octave=64)
+    return _packed(end_table(s0, lam * v0, 128), integral_table(a, s0, w * v0, ends, 8), _POINT, _POINT, ends)
+
+
+def _later_tables(steps: _Steps, group: Any) -> _Tables:
+    a, s0 = float(steps.a[group[0]]), float(steps.s0[group[0]])
+    same_law = 1 + np.flatnonzero(steps.s0[1:] == s0)
+    lam = OctaveAxis.covering(*steps.reach(same_law, steps.coefficients.lam_per_v), _offset(4 * s0), 384, 256)
+    ends = OctaveAxis.covering(*steps.reach(group, steps.coefficients.w_per_v, and_ends=True), _offset(s0), 56, 64)
+    return _packed(end_table(s0, lam, 8 if s0 > 1 else 16), integral_table(a, s0, ends, ends, 4), lam, ends, ends)
+
+
+def _packed(end: Any, integral: Any, lam: OctaveAxis, starts: OctaveAxis, ends: OctaveAxis) -> _Tables:
+    layout = (lam.packed, starts.packed, ends.packed, i32(ends.size - 1), f32(end.per_unit), f32(integral.per_unit))
+    return _Tables(end.values, integral.values, layout)
+
+
+def _offset(s0: float) -> float:
+    """Below about s0 / 8 an end adds less to the integral than the drift does, so an axis need not resolve it."""
+    return max(s0 / 8, 1e-6)
+
+
+def _spreads(steps: _Steps, group: Any) -> Any:
+    """How much narrower each step's integral is than that of the group's shortest, whose table they share."""
+    a, s0 = steps.a[group], float(steps.s0[group[0]])
+    if a[-1] ** 2 - a[0] ** 2 < 1e-6:
+        return 1.0
+    w = float(np.mean((steps.mean[group] + steps.mean[group + 1]) / 2 * steps.coefficients.w_per_v[group]))
+    ratio = integral_spread(float(a[-1]), s0, w) / integral_spread(float(a[0]), s0, w)
+    return ratio ** np.interp(a**2, a[[0, -1]] ** 2, (0.0, 1.0))
