@@ -1,0 +1,99 @@
+"""Options on the average of the spot."""
+
+from dataclasses import KW_ONLY, dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from pricer.analytic import fourier, spot_law
+from pricer.market import Market
+from pricer.models import SABR, Model
+from pricer.paths import Paths
+from pricer.products import controls, fixings, schedule, terms
+from pricer.products.contract import Setting
+from pricer.products.european import check_strikes
+from samplers import checks
+from samplers.checks import FloatArray
+
+
+@dataclass(frozen=True)
+class Asian:
+    """A call or put on A, the average of `past_fixings` and the spot on `dates`, paid at maturity.
+
+    A call pays max(A - K, 0). With `strike="floating"` it pays max(S - A, 0), where S is the spot at maturity.
+    """
+
+    strike: Any
+    maturity: Any = None
+    _: KW_ONLY
+    dates: Any
+    type: str = "call"
+    average: str = "arithmetic"
+    past_fixings: tuple[float, ...] = ()
+
+    def __post_init__(self) -> None:
+        schedule.settle(self)
+        checks.store(
+            self,
+            strike=fixings.fixed_or_floating(self.strike),
+            type=terms.option_type(self.type),
+            average=checks.one_of("average", self.average, ("arithmetic", "geometric")),
+            past_fixings=fixings.past(self.past_fixings),
+        )
+        if self.average == "geometric" and self.past_fixings:
+            checks.positive("past_fixings", min(self.past_fixings))
+
+    @property
+    def bounded(self) -> bool:
+        return self.type == "put" and self.strike is not None
+
+    def present_value(self, paths: Paths, market: Market) -> FloatArray:
+        average, discount = self._average(paths, market), market.discount(self.maturity)
+        if self.strike is None:
+            return terms.intrinsic(paths.spot[:, -1] - average, 0.0, self.type, discount)
+        return terms.intrinsic(average, self.strike, self.type, discount)
+
+    def reference(self, model: Model, market: Market) -> Any:
+        if self.average != "geometric" or self.strike is None or self.past_fixings or isinstance(model, SABR):
+            return None
+        value = fourier.geometric_average_option(model, market, self.dates, self.strike, terms.sign(self.type))
+        return market.discount(self.maturity) * value
+
+    def adapt(self, setting: Setting) -> Any:
+        if self.strike is not None:
+            check_strikes(self.strike, setting.model)
+        safe = controls.spot_is_safe(setting, self.maturity)
+        linear = replace(self, average="arithmetic") if self.average == "geometric" else self
+        known: list[controls.Control] = [(linear._average, self._mean_forward(setting.market))] if safe else []
+        if self.strike is None:
+            return controls.WithControls(self, known + controls.forward(setting, self.maturity))
+        if self.average == "geometric":
+            return controls.WithControls(self, known)
+        if self.type == "call" and not (safe or setting.plain) and spot_law.is_martingale(setting.model):
+            put = _PutPlusForward(self.strike, self.maturity, dates=self.dates, past_fixings=self.past_fixings)
+            return put.adapt(setting)
+        return controls.WithControls(self, known + controls.priced_by_fourier(self._geometric_twin(), setting))
+
+    def _average(self, paths: Paths, market: Market) -> FloatArray:
+        mean = fixings.arithmetic_mean if self.average == "arithmetic" else fixings.geometric_mean
+        return mean(paths.spot[:, : len(self.dates)], self.past_fixings)
+
+    def _mean_forward(self, market: Market) -> float:
+        return float(fixings.arithmetic_mean(market.forward(np.array([self.dates])), self.past_fixings)[0])
+
+    def _geometric_twin(self) -> "Asian":
+        """The geometric option on the fixings to come, struck at the average that they need to reach the strike."""
+        strike = np.asarray(self.strike)
+        needed = strike + (len(self.past_fixings) * strike - sum(self.past_fixings)) / len(self.dates)
+        return Asian(needed, self.maturity, dates=self.dates, type=self.type, average="geometric")
+
+
+@dataclass(frozen=True, kw_only=True)
+class _PutPlusForward(Asian):
+    """An arithmetic call by parity. Where the spot has a heavy tail, only the put's standard error can be trusted."""
+
+    type: str = "put"
+
+    def present_value(self, paths: Paths, market: Market) -> FloatArray:
+        forward = market.discount(self.maturity) * (self._mean_forward(market) - np.asarray(self.strike))
+        return super().present_value(paths, market) + forward
