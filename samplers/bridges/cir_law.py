@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from samplers.bridges import cir_network
-from samplers.bridges.mixture import mixture_scores, positions_of_nodes
+from samplers.bridges.mixture import mixture_scores, positions_of
 from samplers.bridges.spline import NODES
 from samplers.checks import FloatArray
 from samplers.exact.cir import count_intensity, moment_coefficients
@@ -33,16 +33,16 @@ class Parts(NamedTuple):
     means: FloatArray  # E J for each pair
 
 
-def log_ratio_quantiles(a: float, s0: float, w0: FloatArray, w1: FloatArray) -> FloatArray:
-    """For each pair of ends, a row of log(quantile of J / E J) at the probabilities Phi(`NODES`).
+def log_ratio_quantiles(a: float, s0: float, w0: FloatArray, w1: FloatArray, scores: FloatArray = NODES) -> FloatArray:
+    """For each pair of ends, a row of log(quantile of J / E J) at the probabilities Phi(scores), which increase.
 
     A law wider than any in training takes the widest trained shape, and keeps its own mean. That mean is below
     1e-6, in units where one step from a variance of xi^2 h has a mean of about 1, so no price can tell.
     """
     parts = split(a, s0, w0, w1)
     rows = part_quantiles(cir_network.shipped(), a, parts)
-    lowest, step, scores = mixture_scores(parts.bounds, parts.masses, parts.shifts, rows, _GRID_POINTS)
-    return lowest[:, None] + step[:, None] * positions_of_nodes(scores)
+    lowest, step, grid_scores = mixture_scores(parts.bounds, parts.masses, parts.shifts, rows, _GRID_POINTS)
+    return lowest[:, None] + step[:, None] * positions_of(np.ascontiguousarray(scores, np.float64), grid_scores)
 
 
 def mean_coefficients(a: float) -> tuple[float, float]:

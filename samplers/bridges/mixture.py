@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from samplers.bridges.spline import NODES, REACH, SPACING, cubic_root, position_of, slope_at
+from samplers.bridges.spline import NODES, REACH, SPACING, cubic_root, fill_slopes
 from samplers.checks import FloatArray
 from samplers.compiled import inline, kernel
 from samplers.vectormath import normal_cdf, normal_quantile
@@ -29,22 +29,24 @@ def mixture_scores(
     return lowest, step, scores
 
 
-def positions_of_nodes(scores: FloatArray) -> FloatArray:
-    """Where on its grid each mixture's score reaches each of `NODES`."""
-    positions = np.empty((len(scores), len(NODES)))
-    _positions(scores, NODES, positions)
+def positions_of(wanted: FloatArray, scores: FloatArray) -> FloatArray:
+    """Where on its grid each mixture's score reaches each of the `wanted` ones, which increase."""
+    positions, work = np.empty((len(scores), len(wanted))), np.empty((5, max(len(wanted), scores.shape[1])))
+    _positions(scores, wanted, positions, np.empty(len(wanted), np.uint32), *work)
     return positions
 
 
 @inline
 def _find_cells(part: Any, lowest: float, step: float, cells: Any) -> None:
-    """The cell of `part` that holds each grid point, found by counting, which has no branch to mispredict."""
+    """The cell of `part` that holds each grid point, found without a search, whose branches would be mispredicted."""
     for j in range(len(cells)):
         cells[j] = 0
-    for node in range(1, len(part) - 1):
-        cells[np.uint32(min(max((part[node] - lowest) / step + 1.0, 0.0), len(cells) - 1.0))] += 1
-    for j in range(1, len(cells)):
-        cells[j] += cells[j - 1]
+    density, last = 1 / step, len(cells) - 1.0
+    for node in range(len(part) - 1):
+        cells[np.uint32(min(max((part[node] - lowest) * density + 1.0, 0.0), last))] = node
+    cell = cells[0]
+    for j in range(len(cells)):
+        cells[j] = cell = max(cell, cells[j])
 
 
 @kernel
@@ -72,8 +74,7 @@ def _mix(
             below[j] = above[j] = 0.0
         for k in range(bounds[i], bounds[i + 1]):
             part, start, mass = parts[k], lowest[i] - shifts[k], masses[k]
-            for node in range(len(part)):
-                slopes[node] = slope_at(part, node)
+            fill_slopes(part, slopes)
             _find_cells(part, start, step[i], cells)
             for j in range(points):
                 cell, following = cells[j], np.uint32(cells[j] + 1)
@@ -93,7 +94,18 @@ def _mix(
 
 
 @kernel
-def _positions(scores: Any, nodes: Any, positions: Any) -> None:
+def _positions(
+    scores: Any, wanted: Any, positions: Any, cells: Any, slopes: Any, rises: Any, firsts: Any, seconds: Any, gaps: Any
+) -> None:
     for i in range(len(scores)):
-        for j in range(len(nodes)):
-            positions[i, j] = position_of(scores[i], nodes[j])
+        row, found, cell = scores[i], positions[i], 0
+        fill_slopes(row, slopes)
+        for j in range(len(wanted)):
+            while cell < len(row) - 2 and row[cell + 1] <= wanted[j]:
+                cell += 1
+            cells[j], rises[j], gaps[j] = cell, max(row[cell + 1] - row[cell], 1e-300), wanted[j] - row[cell]
+            firsts[j], seconds[j] = slopes[cell], slopes[cell + 1]
+        for j in range(len(wanted)):
+            t = cubic_root(rises[j], firsts[j], seconds[j], gaps[j], gaps[j] / rises[j])
+            t = cubic_root(rises[j], firsts[j], seconds[j], gaps[j], t)
+            found[j] = cells[j] + cubic_root(rises[j], firsts[j], seconds[j], gaps[j], t)

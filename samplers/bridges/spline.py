@@ -14,16 +14,28 @@ NODES = np.linspace(-REACH, REACH, 53)
 
 
 @inline
-def slope_at(values: Any, node: int) -> float:
+def _central_slope(far_left: float, left: float, middle: float, right: float, far_right: float) -> float:
     """Fourth-order differences, held low enough to keep the spline increasing (Hyman's filter)."""
+    least = min(middle - left, right - middle)
+    return max(min((8 * (right - left) - (far_right - far_left)) * (1 / 12), 3 * least), least / 4)
+
+
+@inline
+def slope_at(values: Any, node: int) -> float:
     last = len(values) - 1
-    if node == 0 or node == last:
-        return values[1] - values[0] if node == 0 else values[last] - values[last - 1]
-    left, right = values[node] - values[node - 1], values[node + 1] - values[node]
-    slope = (left + right) / 2
-    if 1 < node < last - 1:
-        slope = (8 * (left + right) - (values[node + 2] - values[node - 2])) / 12
-    return max(min(slope, 3 * min(left, right)), min(left, right) / 4)
+    if node < 2 or node > last - 2:
+        left, right = max(node - 1, 0), min(node + 1, last)
+        return (values[right] - values[left]) / (right - left)
+    return _central_slope(values[node - 2], values[node - 1], values[node], values[node + 1], values[node + 2])
+
+
+@inline
+def fill_slopes(values: Any, slopes: Any) -> None:
+    """`slope_at` each node, in a loop that vectorises."""
+    for i in range(len(values) - 4):
+        slopes[i + 2] = _central_slope(values[i], values[i + 1], values[i + 2], values[i + 3], values[i + 4])
+    for node in (0, 1, len(values) - 2, len(values) - 1):
+        slopes[node] = slope_at(values, node)
 
 
 @inline
