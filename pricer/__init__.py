@@ -6,10 +6,18 @@ from samplers.lazy import exports
 
 if TYPE_CHECKING:
     from pricer.analytic.reference import reference_price
+    from pricer.calibration.fit import calibrate
+    from pricer.calibration.quotes import Quotes
+    from pricer.calibration.result import Calibration
     from pricer.dates import years
     from pricer.engine.estimator import Estimate
     from pricer.engine.pricing import Result, price
     from pricer.engine.simulation import simulate
+    from pricer.files.curves import read_curve
+    from pricer.files.model_file import read_model
+    from pricer.files.path_file import read_paths
+    from pricer.files.quotes import read_quotes
+    from pricer.files.table import TableFormat
     from pricer.market import Market, PricingWarning, ZeroCurve
     from pricer.models import SABR, Bates, Heston, PiecewiseHeston
     from pricer.paths import Paths
@@ -35,6 +43,7 @@ __all__ = [
     "Barrier",
     "Bates",
     "Bermudan",
+    "Calibration",
     "Cliquet",
     "Digital",
     "Estimate",
@@ -49,12 +58,19 @@ __all__ = [
     "PiecewiseHeston",
     "PricingWarning",
     "Product",
+    "Quotes",
     "Result",
     "Scheme",
+    "TableFormat",
     "VarianceOption",
     "VarianceSwap",
     "ZeroCurve",
+    "calibrate",
     "price",
+    "read_curve",
+    "read_model",
+    "read_paths",
+    "read_quotes",
     "reference_price",
     "simulate",
     "years",
@@ -64,27 +80,35 @@ __getattr__ = exports(
     __name__,
     {
         "analytic.reference": ["reference_price"],
+        "calibration.fit": ["calibrate"],
+        "calibration.quotes": ["Quotes"],
+        "calibration.result": ["Calibration"],
         "dates": ["years"],
         "engine.estimator": ["Estimate"],
         "engine.pricing": ["Result", "price"],
         "engine.simulation": ["simulate"],
+        "files.curves": ["read_curve"],
+        "files.model_file": ["read_model"],
+        "files.path_file": ["read_paths"],
+        "files.quotes": ["read_quotes"],
+        "files.table": ["TableFormat"],
         "market": ["Market", "PricingWarning", "ZeroCurve"],
         "models": ["SABR", "Bates", "Heston", "PiecewiseHeston"],
         "paths": ["Paths"],
-        "schemes.contract": ["Grid", "Scheme"],
-        "products.contract": ["Product"],
-        "products.european": ["European"],
-        "products.digital": ["Digital"],
         "products.asian": ["Asian"],
-        "products.barrier": ["Barrier"],
-        "products.lookback": ["Lookback"],
-        "products.forward_start": ["ForwardStart"],
-        "products.cliquet": ["Cliquet"],
-        "products.variance_swap": ["VarianceSwap"],
-        "products.variance_option": ["VarianceOption"],
         "products.autocallable": ["Autocallable"],
+        "products.barrier": ["Barrier"],
         "products.bermudan": ["Bermudan"],
+        "products.cliquet": ["Cliquet"],
+        "products.contract": ["Product"],
+        "products.digital": ["Digital"],
+        "products.european": ["European"],
         "products.formula": ["Formula"],
+        "products.forward_start": ["ForwardStart"],
+        "products.lookback": ["Lookback"],
+        "products.variance_option": ["VarianceOption"],
+        "products.variance_swap": ["VarianceSwap"],
+        "schemes.contract": ["Grid", "Scheme"],
     },
 )
 

@@ -8,8 +8,9 @@ from typing import Any
 
 import click
 
+from pricer.cli.table_options import table_options
 from pricer.cli.values import COUNT, NUMBER
-from pricer.dates import future_time, years
+from pricer.dates import calendar_date, future_time, years
 from pricer.market import Market, Rate, ZeroCurve
 from pricer.models import MODELS, Model
 from pricer.models.presets import DEFAULT_PRESETS, PRESETS
@@ -58,6 +59,7 @@ def model_options(name: str) -> Callable[[Any], Any]:
         click.option("--rate", metavar="RATE|FILE", help="Interest rate, or a file of zero rates."),
         click.option("--dividend", metavar="RATE|FILE", help="Dividend yield, or a file of them."),
         click.option("--today", metavar="DATE", help="The date that other dates count from."),
+        table_options,
     )
 
 
@@ -139,6 +141,7 @@ def read_setup(name: str, flags: Flags, maturity: float | None = None) -> Setup:
 
         stored = read_model(flags["model_file"])
         today = today or stored.today
+    today = None if today is None else calendar_date("today", today)
     if maturity is None and flags.get("maturity") is not None:
         maturity = future_time("maturity", years(flags["maturity"], today, name="maturity"))
 
@@ -170,7 +173,7 @@ def _text(value: Any) -> str:
         return f"curve {_text(value.rates)} at {_text(value.times)}"
     if isinstance(value, tuple):
         items = [_text(item) for item in value]
-        return f"[{' '.join(items if len(items) <= 8 else [*items[:3], f'... {len(items)} in all ...', items[-1]])}]"
+        return f"[{' '.join(items if len(items) <= 6 else [*items[:3], f'... {len(items)} in all ...', items[-1]])}]"
     return f"{value:.8g}" if isinstance(value, float) else str(value)
 
 
@@ -197,7 +200,10 @@ def _model(name: str, given: Flags, base: Setup | None = None) -> Model:
 
 def _market(base: Market, flags: Flags, today: Any) -> Market:
     spot, forward = flags.get("spot"), flags.get("forward")
-    rate, dividend = (_rate(key, flags.get(key), today) for key in ("rate", "dividend"))
+    rate, dividend = (_rate(key, flags, today) for key in ("rate", "dividend"))
+    has_curve = isinstance(rate, ZeroCurve) or isinstance(dividend, ZeroCurve)
+    if not has_curve and flags.get("file") is None and any(asdict(flags["table_format"]).values()):
+        raise ValueError("--date-order, --decimal, --encoding and --sheet apply only to a file, and none is read.")
     rate = base.rate if rate is None else rate
     if forward is not None or (base.is_forward and spot is None):
         if spot is not None or dividend is not None:
@@ -207,8 +213,8 @@ def _market(base: Market, flags: Flags, today: Any) -> Market:
     return Market(base.spot if spot is None else spot, rate, usual_dividend if dividend is None else dividend)
 
 
-def _rate(name: str, text: str | None, today: Any) -> Rate | None:
-    if text is None:
+def _rate(name: str, flags: Flags, today: Any) -> Rate | None:
+    if (text := flags.get(name)) is None:
         return None
     try:
         return float(NUMBER(text))
@@ -217,4 +223,4 @@ def _rate(name: str, text: str | None, today: Any) -> Rate | None:
             raise ValueError(f"{name} must be a number such as 0.03 or 3%, or a file of rates; got {text!r}.") from None
     from pricer.files.curves import read_curve
 
-    return read_curve(text, today)
+    return read_curve(text, today, flags["table_format"])

@@ -43,6 +43,12 @@ def emit(
         click.echo("\n\n".join(part for part in parts if part))
 
 
+def fixed_point(size: float, digits: int) -> str:
+    """The format spec that shows this many digits of a number of this size."""
+    magnitude = math.floor(math.log10(size)) if 0 < size < math.inf else 0
+    return f".{max(digits - 1 - magnitude, 0)}f" if magnitude > -12 else ".2e"
+
+
 def json_text(document: Mapping[str, Any]) -> str:
     return json.dumps(_strict(document), indent=2, allow_nan=False)
 

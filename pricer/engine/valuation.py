@@ -94,6 +94,8 @@ class Valuation:
 
     def _value(self, scenario: Scenario, normals: Normals) -> Any:
         product: Any = self.product
+        if scenario.model != self._base.model and hasattr(product, "for_model"):
+            product = product.for_model(scenario.model)
         if self._conditional or self._smoothed:
             law = self._law(scenario, normals)
             value = product.conditional_value if self._conditional else product.smoothed_value

@@ -45,6 +45,12 @@ class Adaptive(Protocol):
 
 
 @runtime_checkable
+class ModelDependent(Protocol):
+    def for_model(self, model: Model) -> Product:
+        """The same product for a bumped model, if its payoff reads a parameter such as SABR's beta."""
+
+
+@runtime_checkable
 class Conditional(Protocol):
     def conditional_value(self, paths: GaussianPaths, market: Market) -> FloatArray:
         """The mean of `present_value` given the path of the variance. Used unless the run is plain."""

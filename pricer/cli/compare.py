@@ -1,0 +1,30 @@
+"""`pricer compare`."""
+
+from typing import Any
+
+import click
+
+from pricer.cli.compare_sabr import sabr
+from pricer.cli.comparing import compare_options, print_comparisons, setups
+
+
+@click.group(commands=[sabr])
+def compare() -> None:
+    """Run the schemes side by side: price error, CDF error and time."""
+
+
+@compare.command()
+@compare_options("heston")
+@click.option("--numpy-euler", is_flag=True, help="Add Euler's scheme in plain NumPy, as papers time it.")
+def heston(numpy_euler: bool, **flags: Any) -> None:
+    """Compare 7L, QE and Euler with the exact Fourier price and CDF.
+
+    --preset takes a list, and a family's name stands for all of it: paper, andersen.
+    """
+    chosen = setups("heston", flags)
+
+    from pricer.engine.comparison import compare_schemes
+
+    run = {key: flags[key] for key in ("paths", "steps", "seed", "threads") if flags[key] is not None}
+    results = [compare_schemes(s.model, s.market, s.maturity, numpy_euler=numpy_euler, **run) for s in chosen]
+    print_comparisons(chosen, results, flags, notes=["The price and the CDF are measured against Fourier inversion."])

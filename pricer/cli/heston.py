@@ -1,0 +1,27 @@
+"""`pricer heston` and `pricer bates`."""
+
+from typing import Any
+
+import click
+
+from pricer.cli.pricing import priced, pricing_options
+
+
+@click.command()
+@pricing_options("heston")
+def heston(**flags: Any) -> None:
+    """Price a product under Heston's model.
+
+    With no model flag, the preset paper-V runs. Flags override a preset or a model file.
+    """
+    priced("heston", flags).print()
+
+
+@click.command()
+@pricing_options("bates")
+def bates(**flags: Any) -> None:
+    """Price a product under Heston's model with lognormal jumps.
+
+    With no model flag, the preset crashes runs. Flags override a preset or a model file.
+    """
+    priced("bates", flags).print()

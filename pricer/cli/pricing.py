@@ -1,0 +1,74 @@
+"""What `pricer heston`, `bates` and `sabr` share: from flags to a priced product."""
+
+import math
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+from pricer.cli.figure import plot_option
+from pricer.cli.options import (
+    Flags,
+    Setup,
+    estimator_options,
+    model_options,
+    read_setup,
+    run_keywords,
+    run_options,
+    stacked,
+)
+from pricer.cli.output import format_option
+from pricer.cli.product_options import PRODUCT_FIELDS, product_options
+from pricer.products.registry import product_from_text
+
+if TYPE_CHECKING:
+    from pricer.cli.report import Report
+
+
+def pricing_options(name: str) -> Callable[[Any], Any]:
+    return stacked(
+        product_options,
+        model_options(name),
+        run_options(random="sobol"),
+        estimator_options,
+        format_option,
+        plot_option("a European's smile, or the prices of a list of strikes,"),
+    )
+
+
+def priced(name: str, flags: Flags) -> "Report":
+    """Prices what the flags describe. The caller may add to the report before it prints it."""
+    setup = read_setup(name, flags)
+    product = _product(setup, flags)
+    if (maturity := product.dates()[-1]) != setup.maturity:  # A list of dates has its own, and so may have its model.
+        setup = read_setup(name, flags, maturity)
+    if flags["plot"] and not any(isinstance(getattr(product, key, None), tuple) for key in ("strike", "moneyness")):
+        raise ValueError("--plot draws against the strike, so it needs a list of strikes.")
+
+    from pricer.cli.report import Report
+    from pricer.engine.pricing import price
+
+    with run_keywords(flags) as keywords:
+        result = price(product, setup.model, setup.market, **keywords)
+    return Report(setup, product, result, flags)
+
+
+def _product(setup: Setup, flags: Flags) -> Any:
+    name, fields = flags["product"], {key: flags[key] for key in PRODUCT_FIELDS if key != "product"}
+    is_european = (name or "european").strip().lower() == "european" and fields["payoff"] is None
+    strike = _strip(setup) if is_european else None
+    return product_from_text(
+        name, fields, spot=setup.market.spot, today=setup.today, strike=strike, maturity=setup.maturity
+    )
+
+
+def _strip(setup: Setup) -> tuple[float, ...]:
+    """Five round strikes about the spot, some half a standard deviation apart."""
+    from pricer.analytic import spot_law
+
+    model, market = setup.model, setup.market
+    room = market.spot + getattr(model, "shift", 0.0) if getattr(model, "beta", 1) > 0 else math.inf
+    wanted = min(max(spot_law.deviation(model, market, setup.maturity) / 2, abs(market.spot) / 1000), room / 4)
+    if not wanted > 0:
+        return (market.spot,)
+    decade = 10.0 ** math.floor(math.log10(wanted))
+    step = decade * max(size for size in (1, 2, 2.5, 5) if size * decade <= wanted * (1 + 1e-9))
+    return tuple(float(f"{market.spot + n * step:.12g}") for n in range(-2, 3))
