@@ -1,9 +1,10 @@
 """Watching barriers continuously, from paths that are known only on a grid.
 
-Between two times the spot, on a scale where its noise is sqrt(variance) dW, is taken for a Brownian bridge with the
-step's integrated variance. That misses the skew, the jumps and the time of the hit, each by an error in proportion
-to the step. So the same paths are watched again on every second time, and the two results are extrapolated to a
-step of zero.
+Between two times the spot, on a scale where its noise is sqrt(variance) dW, is a Brownian bridge with the step's
+integrated variance I. From distances a and b it touches a barrier with chance exp(-2 a b / I). Under skew the
+variance changes on the way to the barrier, and I is corrected for that. What is left (with jumps, and the time of
+the hit) is in proportion to the step. So the same paths are watched again on every second time, and the two
+results are extrapolated to a step of zero.
 """
 
 import math
@@ -52,19 +53,20 @@ def watch(paths: Paths, market: Market, model: Model, lower: float, upper: float
     times = np.concatenate([[0.0], paths.times])
     # SABR's local volatility is that of the forward to the last date.
     growth = market.growth(times[-1]) / market.growth(times) if isinstance(model, SABR) else np.ones(times.size)
-    low, high = (_bridge_scale(model, level * growth) for level in (lower, upper))
+    levels = _bridge_scale(model, np.outer([lower, upper], growth))
     today = np.full(len(paths.spot), _bridge_scale(model, market.spot * growth[0]))
     walk = _bridge_scale(model, paths.spot.T * growth[1:, None]) if isinstance(model, SABR) else np.log(paths.spot.T)
     if isinstance(model, SABR) and 0 < model.beta < 1 and lower <= -model.shift:
         # Absorption is the only way to touch this barrier, and the paths show it.
-        low[:] = -_FAR
+        levels[0] = -_FAR / 2
         walk[(paths.spot <= lower).T] = -_FAR
     rows = (np.ascontiguousarray(walk), np.ascontiguousarray(paths.integrated_variance.T))
 
     def on_every(stride: int) -> FloatArray:
-        discounts = market.discount((times[stride::stride] + times[:-stride:stride]) / 2)
+        ends = times[::stride]
+        discounts = market.discount((ends[1:] + ends[:-1]) / 2)
         result = np.zeros((2, today.size))
-        _watch(today, *rows, low, high, discounts, stride, result[0], result[1])
+        _watch(today, *rows, levels, _skews(model, ends), discounts, stride, result[0], result[1])
         return result
 
     survival, hit = 2 * on_every(1) - on_every(2)
@@ -81,15 +83,29 @@ def _bridge_scale(model: Model, level: Any) -> Any:
     return np.clip(level, -_FAR, _FAR)
 
 
+def _skews(model: Model, times: FloatArray) -> FloatArray:
+    """For each step, (p, q) such that its integrated variance I rises by p + q sqrt(I) for a unit rise in the walk."""
+    steps = np.diff(times)
+    skews = np.zeros((steps.size, 2))
+    if isinstance(model, SABR):
+        skews[:, 1] = 2 * model.rho * model.nu * np.sqrt(steps)
+    else:
+        piece = np.searchsorted(getattr(model, "times", ())[:-1], times[1:] - steps / 2)
+        skews[:, 0] = np.atleast_1d(np.multiply(model.rho, model.xi))[piece] * steps
+    return skews
+
+
 @inline
-def _stays(start_low: Any, end_low: Any, start_high: Any, end_high: Any, variance: Any) -> Any:
-    """The chance that a bridge with these distances from the barriers touches neither: four terms of its images."""
-    rate = f32(-2) / max(variance, f32(1e-30))
-    touches = exp32(rate * start_low * end_low) + exp32(rate * start_high * end_high)
-    width = start_low + start_high
-    both = exp32(rate * width * (start_high + end_low)) + exp32(rate * width * (start_low + end_high))
-    inside = min(min(start_low, end_low), min(start_high, end_high)) > f32(0)
-    return min(max(f32(1) - touches + both, f32(0)), f32(1)) if inside else f32(0)
+def _misses(a: Any, b: Any, variance: Any, skew: Any) -> Any:
+    """The chance that a bridge from distance a to distance b misses a barrier, toward which variance rises by `skew`.
+
+    With variance linear in the level, each distance counts in units of the mean of the volatilities at its two ends.
+    """
+    tilt = min(max(f32(0.5) * skew * (b - a), -variance), variance)
+    at_barrier = np.sqrt(max(variance + f32(0.5) * skew * (a + b), f32(0)))
+    spread = (np.sqrt(variance + tilt) + at_barrier) * (np.sqrt(variance - tilt) + at_barrier)
+    chance = f32(1) - exp32(f32(-8) * a * b / max(spread, f32(1e-30)))
+    return chance if min(a, b) > f32(0) else f32(0)
 
 
 @kernel
@@ -97,27 +113,28 @@ def _watch(
     today: FloatArray,
     walk: FloatArray,
     integral: FloatArray,
-    low: FloatArray,
-    high: FloatArray,
+    levels: FloatArray,
+    skews: FloatArray,
     discounts: FloatArray,
     stride: int,
     survival: FloatArray,
     hit: FloatArray,
 ) -> None:
-    """`low` and `high` start today, and the rows of `walk` and `integral` one step later."""
-    survival[:] = 1.0
+    """`levels` starts today, and `walk` and `integral` a step later. Steps are too short to touch both barriers."""
     nothing = np.zeros(today.size)
+    survival[:] = 1.0
     for step in range(discounts.size):
         first, last = step * stride, (step + 1) * stride
         start, before = (walk[first - 1], integral[first - 1]) if step else (today, nothing)
         end, after = walk[last - 1], integral[last - 1]
-        for i in range(today.size):
-            stays = _stays(
-                f32(start[i] - low[first]),
-                f32(end[i] - low[last]),
-                f32(high[first] - start[i]),
-                f32(high[last] - end[i]),
-                f32(after[i] - before[i]),
-            )
-            hit[i] += discounts[step] * survival[i] * (1.0 - stays)
-            survival[i] *= stays
+        for barrier in range(2):
+            side, level = 2.0 * barrier - 1.0, levels[barrier]
+            p, q = f32(side * skews[step, 0]), f32(side * skews[step, 1])
+            if abs(level[0]) == _FAR:
+                continue
+            for i in range(today.size):
+                variance = max(f32(after[i] - before[i]), f32(0))
+                a, b = f32(side * (level[first] - start[i])), f32(side * (level[last] - end[i]))
+                misses = _misses(a, b, variance, p + q * np.sqrt(variance))
+                hit[i] += discounts[step] * survival[i] * (1.0 - misses)
+                survival[i] *= misses
