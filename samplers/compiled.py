@@ -1,6 +1,8 @@
-"""The two decorators that every compiled function uses."""
+"""The two decorators that every compiled function uses, and what numba spends on loading them."""
 
 import sys
+import threading
+import time
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
@@ -36,6 +38,27 @@ class _CompileNotice(event.Listener):
         pass
 
 
+class _LoadingClock(event.Listener):
+    """Adds up the time during which any thread compiles a kernel or reads one from the cache."""
+
+    def __init__(self) -> None:
+        self.seconds, self._since, self._depth, self._lock = 0.0, 0.0, 0, threading.Lock()
+
+    def on_start(self, _: Any) -> None:
+        with self._lock:
+            self._depth += 1
+            if self._depth == 1:
+                self._since = time.perf_counter()
+
+    def on_end(self, _: Any) -> None:
+        with self._lock:
+            self._depth -= 1
+            if self._depth == 0:
+                self.seconds += time.perf_counter() - self._since
+
+
+loading = _LoadingClock()
+event.register("numba:compiler_lock", loading)
 event.register("numba:compile", _CompileNotice())
 
 
@@ -56,3 +79,12 @@ def inline(function: Function) -> Function:
     """A small function that LLVM folds into the kernels that call it."""
     options = {**_OPTIONS, "forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
     return cast(Function, numba.njit(**options)(function))
+
+
+@numba.njit(fastmath={"contract", "nsz", "reassoc"}, forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True)
+def dot(left: Any, right: Any) -> Any:
+    """The one inline function whose sum may be reordered, so that it vectorises."""
+    total = left.dtype.type(0)
+    for i in range(left.size):
+        total += left[i] * right[i]
+    return total

@@ -123,7 +123,9 @@ def _first_tables(steps: _Steps) -> _Tables:
     a, s0, v0 = float(steps.a[0]), float(steps.s0[0]), float(steps.mean[0])
     lam, w = float(steps.coefficients.lam_per_v[0]), float(steps.coefficients.w_per_v[0])
     ends = OctaveAxis.covering(w * steps.lowest[1], w * steps.highest[1], _offset(s0), cells=256, per_octave=64)
-    return _packed(end_table(s0, lam * v0, 128), integral_table(a, s0, w * v0, ends, 8), _POINT, _POINT, ends)
+    return _packed(
+        end_table(s0, lam * v0, 128), integral_table(a, s0, w * v0, ends, 8 if s0 > 0.3 else 16), _POINT, _POINT, ends
+    )
 
 
 def _later_tables(steps: _Steps, group: Any) -> _Tables:

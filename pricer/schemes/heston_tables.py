@@ -11,8 +11,9 @@ import numpy as np
 
 from pricer.schemes import cir_transition
 from pricer.schemes.cells import Singles, interleaved
+from pricer.schemes.centring import centred, unbiased_along
 from pricer.schemes.octaves import OctaveAxis
-from pricer.schemes.tables import hat_weights, normal_nodes, unbiased
+from pricer.schemes.tables import normal_nodes
 from samplers.bridges import cir_law
 from samplers.checks import FloatArray
 
@@ -32,10 +33,10 @@ def end_table(s0: float, starts: OctaveAxis | float, per_unit: int) -> Table:
     lam = _nodes(starts)
     ends = cir_transition.end_departures(s0, lam, scores)
     counts = cir_transition.count_departures(s0, lam, ends)
-    (ends, next_ends), (counts, next_counts) = (
-        _neighbours(_centred(_unbiased_along(starts, unbiased(plane)), scores)) for plane in (ends, counts)
+    (low, high), (count_low, count_high) = (
+        _neighbours(centred(unbiased_along(0, lam, plane.astype(np.float32)), per_unit)) for plane in (ends, counts)
     )
-    return Table(interleaved(ends, next_ends, counts, next_counts), per_unit)
+    return Table(interleaved(low, high, count_low, count_high), per_unit)
 
 
 @lru_cache(maxsize=32)
@@ -45,15 +46,16 @@ def integral_table(a: float, s0: float, starts: OctaveAxis | float, ends: Octave
     scores = normal_nodes(per_unit)
     if isinstance(starts, OctaveAxis):  # Then it is the same axis as the ends', and the law is symmetric.
         upper = np.triu_indices(coarse.size)
-        logs = np.empty((coarse.size, coarse.size, cir_law.NODES.size), dtype=np.float32)
-        logs[upper] = logs[upper[::-1]] = cir_law.log_ratio_quantiles(a, s0, coarse[upper[0]], coarse[upper[1]])
+        logs = np.empty((coarse.size, coarse.size, scores.size), dtype=np.float32)
+        logs[upper] = logs[upper[::-1]] = cir_law.log_ratio_quantiles(a, s0, *coarse[np.array(upper)], scores)
         logs = np.tensordot(refine, refine @ logs, 1)
     else:
-        logs = refine @ cir_law.log_ratio_quantiles(a, s0, np.full_like(coarse, starts), coarse)[None]
-    if scores.size != cir_law.NODES.size:
-        logs = logs @ _lagrange(cir_law.NODES.size, scores.size, points=4).T
-    departures = _unbiased_along(ends, unbiased(np.expm1(logs)).swapaxes(0, 1)).swapaxes(0, 1)
-    low, high = _neighbours(_centred(_unbiased_along(starts, departures), scores))
+        logs = (
+            refine
+            @ cir_law.log_ratio_quantiles(a, s0, np.full_like(coarse, starts), coarse, scores).astype(np.float32)[None]
+        )
+    departures = unbiased_along(0, _nodes(starts), unbiased_along(1, ends.nodes, np.expm1(logs, out=logs)))
+    low, high = _neighbours(centred(departures, per_unit))
     return Table(interleaved(low[:, :-1], low[:, 1:], high[:, :-1], high[:, 1:]), per_unit)
 
 
@@ -72,28 +74,6 @@ def _neighbours(values: Singles) -> tuple[Singles, Singles]:
     return (values[:-1], values[1:]) if len(values) > 1 else (values, values)
 
 
-def _centred(departures: FloatArray, scores: FloatArray) -> Singles:
-    """Rescales each row's 1 + departure to a mean of one."""
-    np.maximum(departures, -1, out=departures)
-    mean = (departures @ hat_weights(scores))[..., None]
-    departures -= mean
-    departures /= np.maximum(1 + mean, 1e-12)
-    return departures.astype(np.float32)
-
-
-def _unbiased_along(axis: OctaveAxis | float, values: FloatArray) -> FloatArray:
-    """`unbiased` along the first axis, whose nodes are uneven. Works in place."""
-    if isinstance(axis, OctaveAxis) and axis.size > 2:
-        gaps = np.diff(axis.nodes).reshape(-1, *[1] * (values.ndim - 1))
-        left, right = gaps[:-1], gaps[1:]
-        slopes = np.diff(values, axis=0)
-        slopes /= gaps
-        bends = np.diff(slopes, axis=0)
-        bends *= (left**3 + right**3) / (6 * (left + right) ** 2)
-        values[1:-1] -= bends
-    return values
-
-
 def _coarsened(axis: OctaveAxis) -> tuple[FloatArray, Singles]:
     """A few points that span an axis, and the matrix that interpolates from them to its nodes."""
     logs = np.log(axis.nodes + axis.offset)
@@ -103,9 +83,8 @@ def _coarsened(axis: OctaveAxis) -> tuple[FloatArray, Singles]:
     return coarse, _lagrange(count, (logs - logs[0]) / span * (count - 1), points=min(count, 6))
 
 
-def _lagrange(count: int, places: FloatArray | int, points: int) -> Singles:
-    """The matrix that interpolates values at 0, 1, ..., count - 1 to `places`, each from its nearest `points`."""
-    at = np.linspace(0, count - 1, places) if isinstance(places, int) else places
+def _lagrange(count: int, at: FloatArray, points: int) -> Singles:
+    """The matrix that interpolates values at 0, 1, ..., count - 1 to the places `at`, each from its nearest `points`."""
     firsts = np.clip(at.astype(int) - (points // 2 - 1), 0, count - points)
     stencil = np.arange(points)
     weights = np.vander(at - firsts, points) @ np.linalg.inv(np.vander(stencil))
