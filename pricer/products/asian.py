@@ -9,7 +9,7 @@ from pricer.analytic import fourier, spot_law
 from pricer.market import Market
 from pricer.models import SABR, Model
 from pricer.paths import Paths
-from pricer.products import controls, fixings, schedule, terms
+from pricer.products import controls, curran, fixings, schedule, terms
 from pricer.products.contract import Setting
 from pricer.products.european import check_strikes
 from samplers import checks
@@ -60,19 +60,29 @@ class Asian:
         return market.discount(self.maturity) * value
 
     def adapt(self, setting: Setting) -> Any:
+        model, safe = setting.model, controls.spot_is_safe(setting, self.maturity)
         if self.strike is not None:
-            check_strikes(self.strike, setting.model)
-        safe = controls.spot_is_safe(setting, self.maturity)
-        linear = replace(self, average="arithmetic") if self.average == "geometric" else self
-        known: list[controls.Control] = [(linear._average, self._mean_forward(setting.market))] if safe else []
+            check_strikes(self.strike, model)
+        arithmetic = replace(self, average="arithmetic") if self.average == "geometric" else self
+        linear: list[controls.Control] = [(arithmetic._average, self._mean_forward(setting.market))] if safe else []
         if self.strike is None:
-            return controls.WithControls(self, known + controls.forward(setting, self.maturity))
-        if self.average == "geometric":
-            return controls.WithControls(self, known)
-        if self.type == "call" and not (safe or setting.plain) and spot_law.is_martingale(setting.model):
+            return controls.WithControls(self, linear + controls.forward(setting, self.maturity))
+        heavy = not (safe or setting.plain) and spot_law.is_martingale(model)
+        if heavy and self.type == "call" and self.average == "arithmetic":
             put = _PutPlusForward(self.strike, self.maturity, dates=self.dates, past_fixings=self.past_fixings)
             return put.adapt(setting)
-        return controls.WithControls(self, known + controls.priced_by_fourier(self._geometric_twin(), setting))
+        if self.average == "geometric" or len(self.dates) == 1:
+            # The controls below would be the payoff itself, and would hide the scheme's error behind a formula.
+            return controls.WithControls(self, linear)
+
+        # What the fixings to come must average for the whole to reach the strike.
+        strike = np.asarray(self.strike)
+        needed = np.asarray(strike + (len(self.past_fixings) * strike - sum(self.past_fixings)) / len(self.dates))
+        best = []
+        if safe and not isinstance(model, SABR):
+            best = curran.control(model, setting.market, self.dates, needed, terms.sign(self.type))
+        geometric = Asian(needed, self.maturity, dates=self.dates, type=self.type, average="geometric")
+        return controls.WithControls(self, best or linear + controls.priced_by_fourier(geometric, setting))
 
     def _average(self, paths: Paths, market: Market) -> FloatArray:
         mean = fixings.arithmetic_mean if self.average == "arithmetic" else fixings.geometric_mean
@@ -80,12 +90,6 @@ class Asian:
 
     def _mean_forward(self, market: Market) -> float:
         return float(fixings.arithmetic_mean(market.forward(np.array([self.dates])), self.past_fixings)[0])
-
-    def _geometric_twin(self) -> "Asian":
-        """The geometric option on the fixings to come, struck at the average that they need to reach the strike."""
-        strike = np.asarray(self.strike)
-        needed = strike + (len(self.past_fixings) * strike - sum(self.past_fixings)) / len(self.dates)
-        return Asian(needed, self.maturity, dates=self.dates, type=self.type, average="geometric")
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -101,11 +101,9 @@ class Autocallable:
         for on_date in called:
             on_date &= alive
             alive ^= on_date
-        return {
-            "call_probability": called.T,
-            "expected_life": np.einsum("d,dp->p", paths.times, called) + self.maturity * alive,
-            "knock_in_probability": alive & self._knocked_in(paths, market),
-        }
+        life = np.einsum("d,dp->p", paths.times, called) + self.maturity * alive
+        at_risk = {} if self.knock_in is None else {"knock_in_probability": alive & self._knocked_in(paths, market)}
+        return {"call_probability": called.T, "expected_life": life, **at_risk}
 
     def adapt(self, setting: Setting) -> Any:
         struck = replace(self, initial=fixings.initial_level(self.initial, setting.market))

@@ -17,8 +17,8 @@ from samplers.checks import FloatArray
 
 MAX_EXERCISE_DATES = 2_000
 
-_FITTING_PATHS = 2**16
-_FITTING_VALUES = 2**24  # Paths times dates: 400 MB. Beyond 256 dates the fit takes fewer paths.
+_FITTING_PATHS = 2**17
+_FITTING_VALUES = 2**24  # Paths times dates: 400 MB. Beyond 128 dates the fit takes fewer paths.
 
 
 @dataclass(frozen=True)
