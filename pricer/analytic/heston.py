@@ -109,15 +109,35 @@ class Increments:
                 power = weight * u + offset
                 drift, b, stayed_finite = _riccati(power, b, length, kappa, xi, rho)
                 a += (kappa * theta * drift).sum(axis=0)
-                if isinstance(self.model, Bates) and self.model.jump_intensity > 0:
-                    a += (length * jump_exponent(self.model, power)).sum(axis=0)
+                if isinstance(model := self.model, Bates) and model.jump_intensity > 0:
+                    yearly = _jump_exponent(power, model.jump_intensity, model.jump_mean, model.jump_vol)
+                    a += (length * yearly).sum(axis=0)
                 finite &= stayed_finite
         return a, b, finite
 
 
-def jump_exponent(model: Bates, u: NDArray[Any]) -> NDArray[Any]:
+def constant_log_moment(
+    u: ComplexArray,
+    maturity: FloatArray,
+    v0: FloatArray,
+    kappa: FloatArray,
+    theta: FloatArray,
+    xi: FloatArray,
+    rho: FloatArray,
+    **jumps: FloatArray,
+) -> ComplexArray:
+    """log E[exp(u X)] at `maturity`, for arrays of Heston's or Bates's parameters that broadcast with both."""
+    with np.errstate(all="ignore"):
+        drift, b, _ = _riccati(u, np.zeros(1, dtype=np.complex128), maturity[None], kappa, xi, rho)
+    exponent = kappa * theta * drift[0] + b * v0
+    return exponent + maturity * _jump_exponent(u, **jumps) if jumps else exponent
+
+
+def _jump_exponent(u: NDArray[Any], jump_intensity: Any, jump_mean: Any, jump_vol: Any) -> NDArray[Any]:
     """What a year of compensated jumps adds to A."""
-    return model.jump_intensity * np.expm1(u * (model.jump_mean + u * model.jump_vol**2 / 2)) - u * model.compensator
+    return jump_intensity * (
+        np.expm1(u * (jump_mean + u * jump_vol**2 / 2)) - u * np.expm1(jump_mean + jump_vol**2 / 2)
+    )
 
 
 def _riccati(
@@ -141,8 +161,8 @@ def _riccati(
     root = np.where(np.abs(minus) > np.abs(plus), minus / xi**2, np.where(plus == 0, 0.0, 2 * c / plus))
 
     keep, add, bend = 1 - plus * e / 2, c * e, xi**2 / 2 * e
-    before = np.empty_like(d)
-    for span, (keep_, add_, bend_, root_) in enumerate(zip(keep, add, bend, root, strict=True)):
+    before = np.empty_like(e)
+    for span, (keep_, add_, bend_, root_) in enumerate(zip(*np.broadcast_arrays(keep, add, bend, root), strict=True)):
         before[span] = b
         b = (b * keep_ + add_) / (1 + bend_ * (root_ - b))
 

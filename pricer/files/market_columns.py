@@ -53,7 +53,8 @@ def vols_in(rows: Sequence[Row], name: str, faults: Faults) -> FloatArray:
     values = numbers_in(rows, name, faults)
     bare = _is_bare(rows, name, values) & (values > 0)
     if bare.any() and (middle := np.median(values[bare])) > 3:
-        warnings.warn(f"In the {name} column, {middle:g} is read as {middle:g}%.", PricingWarning, stacklevel=3)
+        if "bid" not in rows[0].columns:  # Beside bids and asks it is an exchange's column, and seldom used.
+            warnings.warn(f"In the {name} column, {middle:g} is read as {middle:g}%.", PricingWarning, stacklevel=3)
         return np.where(bare, values / 100, values)
     return values
 

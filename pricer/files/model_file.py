@@ -52,10 +52,19 @@ class ModelFile:
         how = "interpolated" if times[0] < time < times[-1] else "those of the nearest"
         message = f"The model has smiles at {listed} years. At other maturities its parameters are {how}."
         warnings.warn(message, PricingWarning, stacklevel=2)
-        known = [(*astuple(model), market.spot) for model, market in map(self.entries.__getitem__, times)]
-        *parameters, spot = (float(np.interp(time, times, values)) for values in zip(*known, strict=True))
-        market = self.entries[nearest][1]
-        return SABR(*parameters), Market.from_forward(spot, market.rate) if market.is_forward else market
+        return self._between(time, times, self.entries[nearest][1])
+
+    def _between(self, time: float, times: list[float], market: Market) -> tuple[SABR, Market]:
+        """Alpha's unit depends on beta, so what is interpolated is the normal volatility that it gives."""
+        known = []
+        for expiry in times:
+            model, own = self.entries[expiry]
+            alpha, beta, rho, nu, shift = astuple(model)
+            forward = own.forward(expiry)
+            known.append((alpha * abs(forward + shift) ** beta, beta, rho, nu, shift, forward))
+        vol, beta, rho, nu, shift, forward = (float(np.interp(time, times, each)) for each in zip(*known, strict=True))
+        model = SABR(vol / abs(forward + shift) ** beta, beta, rho, nu, shift)
+        return model, Market.from_forward(forward, market.rate) if market.is_forward else market
 
     def document(self) -> dict[str, Any]:
         head = {"format": FORMAT, "version": VERSION, "today": self.today and self.today.isoformat()}

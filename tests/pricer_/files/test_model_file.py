@@ -24,7 +24,8 @@ def test_smiles_are_chosen_by_maturity_and_interpolated_with_a_warning():
     assert contents.at("3Y") == (SABR(0.03, 0.5, -0.4, 0.3, 0.03), Market.from_forward(0.01, 0.01))
     with pytest.warns(PricingWarning, match="interpolated"):
         model, market = contents.at(2)
-    assert (*astuple(model), market.forward(2)) == pytest.approx((0.025, 0.5, -0.3, 0.4, 0.03, 0.004))
+    alpha = (0.02 * 0.028**0.5 + 0.03 * 0.04**0.5) / 2 / 0.034**0.5
+    assert (*astuple(model), market.forward(2)) == pytest.approx((alpha, 0.5, -0.3, 0.4, 0.03, 0.004))
     with pytest.raises(ValueError, match="smiles at 1, 3 years"):
         contents.at()
 

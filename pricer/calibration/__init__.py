@@ -1,0 +1,1 @@
+"""Fitting a model to quotes: forwards first, then usable volatilities, then least squares."""

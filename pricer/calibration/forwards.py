@@ -1,0 +1,150 @@
+"""The forward and the rate to each expiry: as given, or else from put-call parity, or else from the spot."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from pricer.calibration.quotes import Quotes
+from pricer.market import Market, Rate, ZeroCurve
+from samplers.checks import FloatArray
+
+_PAIRS_FOR_RATE, _PAIRS_FOR_FORWARD = 30, 7  # Those nearest the money, where both sides trade.
+_RATE_TOLERANCE = 0.01  # The standard error beyond which parity is taken to say nothing about the rate.
+_CARRY_REACH = 2.0  # The carry is extended to this many times the last expiry that shows it.
+
+
+@dataclass(frozen=True)
+class Given:
+    """What the user says of the market. It overrules the quotes' own columns."""
+
+    spot: float | None
+    forward: float | None
+    rate: Rate | None
+    dividend: Rate | None
+
+
+@dataclass(frozen=True)
+class Forwards:
+    """An entry for each expiry. A forward that cannot be found is NaN."""
+
+    times: FloatArray
+    forwards: FloatArray
+    rates: FloatArray
+    sources: list[str]
+    given: Given
+    notes: list[str]
+
+    @classmethod
+    def of(cls, quotes: Quotes, prices: FloatArray, given: Given) -> "Forwards":
+        """`prices` holds each quote's price, or NaN where it has no sound one."""
+        times = np.unique(quotes.maturity[quotes.maturity > 0])
+        expiries = [np.flatnonzero(quotes.maturity == time) for time in times]
+        pairs = [_pairs(quotes.strike[rows], quotes.sign[rows], prices[rows]) for rows in expiries]
+        notes = []
+
+        rates = _to_expiries("rate", given.rate, quotes, times, expiries)
+        if np.isnan(rates).all():
+            rates = np.array([_parity_rate(*pair, time) for pair, time in zip(pairs, times, strict=True)])
+            stated = given.forward is not None or np.isfinite(quotes.forward).all()
+            if np.isfinite(rates).any():
+                notes.append("Rates are implied by put-call parity.")
+            elif not stated or np.isfinite(prices).any():
+                notes.append("No rate is given, so it is 0. Set it with --rate.")
+        rates = _filled(times, rates)
+
+        forwards = _to_expiries("forward", given.forward, quotes, times, expiries)
+        dividends = _to_expiries("dividend", given.dividend, quotes, times, expiries)
+        sources = np.where(np.isnan(forwards), "spot", "given").astype(object)
+        if given.spot is not None:
+            forwards = np.where(np.isnan(forwards), given.spot * np.exp((rates - dividends) * times), forwards)
+        for index in np.flatnonzero(np.isnan(forwards)):
+            strikes, gaps = (values[:_PAIRS_FOR_FORWARD] for values in pairs[index])
+            if strikes.size:
+                forwards[index] = np.median(strikes + gaps * math.exp(rates[index] * times[index]))
+                sources[index] = "parity"
+
+        known = np.isfinite(forwards)
+        if not known.any():
+            if given.spot is None:
+                raise ValueError(
+                    "The quotes give no spot, no forward, and no call and put on one strike. Give --spot or --forward."
+                )
+            forwards = given.spot * np.exp(rates * times)
+        elif not known.all() and (forwards[known] > 0).all():
+            anchors, levels = times[known], np.log(forwards[known])
+            if given.spot is not None and given.spot > 0:
+                anchors, levels = np.append(0.0, anchors), np.append(math.log(given.spot), levels)
+            carry = (levels[-1] - levels[0]) / (anchors[-1] - anchors[0]) if anchors.size > 1 else np.nan
+            guesses = np.exp(np.interp(times, anchors, levels) + carry * (times - times.clip(anchors[0], anchors[-1])))
+            forwards = np.where(known, forwards, np.where(times <= _CARRY_REACH * anchors[-1], guesses, np.nan))
+            sources[~known] = "interpolated"
+        return cls(times, forwards, rates, list(sources), given, notes)
+
+    def market(self, times: FloatArray) -> Market:
+        """A market that returns the forwards and the discount factors at these expiries."""
+        chosen = np.isin(self.times, times)
+        times, forwards, rates = self.times[chosen], self.forwards[chosen], self.rates[chosen]
+        spot, rate, dividend = self.given.spot, self.given.rate, self.given.dividend
+        rate = _curve(times, rates) if rate is None else rate
+        if (spot is None and np.ptp(forwards) == 0) or (spot is not None and min(spot, *forwards) <= 0):
+            return Market.from_forward(forwards[0], rate)
+        if spot is not None and np.allclose(
+            Market(spot, rate, dividend or 0.0).forward(times), forwards, rtol=1e-12, atol=0
+        ):
+            return Market(spot, rate, dividend or 0.0)
+        if spot is None:  # Any spot gives these forwards. This one continues their carry back to today.
+            spot = forwards[0] * (forwards[0] / forwards[-1]) ** (times[0] / (times[-1] - times[0]))
+        return Market(spot, rate, _curve(times, rates - np.log(forwards / spot) / times))
+
+
+def _to_expiries(
+    name: str, given: Rate | None, quotes: Quotes, times: FloatArray, rows: list[np.ndarray]
+) -> FloatArray:
+    if given is not None:
+        return given.integral(times) / times if isinstance(given, ZeroCurve) else np.full(times.size, given)
+    result = np.full(times.size, np.nan)
+    for index, values in enumerate(getattr(quotes, name)[each] for each in rows):
+        if (values := values[np.isfinite(values)]).size:
+            result[index] = np.median(values)
+            if np.ptp(values) > 2e-3 * (abs(result[index]) if name == "forward" else 1):
+                raise ValueError(
+                    f"{name} must be the same for all quotes of one expiry, but at {times[index]:.4g} years it runs "
+                    f"from {values.min():g} to {values.max():g}."
+                )
+    return result
+
+
+def _pairs(strikes: FloatArray, signs: FloatArray, prices: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """The strikes that have a call and a put, nearest the money first, and the call less the put at each."""
+    levels, index = np.unique(strikes, return_inverse=True)
+    with np.errstate(invalid="ignore"):
+        call, put = (
+            np.bincount(index[side], prices[side], levels.size) / np.bincount(index[side], minlength=levels.size)
+            for side in (np.isfinite(prices) & (signs == sign) for sign in (1, -1))
+        )
+    order = np.argsort(np.abs(call - put))[: np.isfinite(call - put).sum()]
+    return levels[order], (call - put)[order]
+
+
+def _parity_rate(strikes: FloatArray, gaps: FloatArray, time: float) -> float:
+    """The call less the put falls with the strike at the discount factor. Medians of slopes ignore a stale quote."""
+    strikes, gaps = strikes[:_PAIRS_FOR_RATE], gaps[:_PAIRS_FOR_RATE]
+    if strikes.size < 4:
+        return math.nan
+    one, other = np.triu_indices(strikes.size, 1)
+    discount = -np.median((gaps[one] - gaps[other]) / (strikes[one] - strikes[other]))
+    levels = gaps + discount * strikes
+    error = 1.5 * np.median(np.abs(levels - np.median(levels))) / (strikes.std() * math.sqrt(strikes.size - 2))
+    if discount <= 0 or error > _RATE_TOLERANCE * time * discount:
+        return math.nan
+    return rate if -0.03 < (rate := -math.log(discount) / time) < 0.5 else math.nan
+
+
+def _filled(times: FloatArray, values: FloatArray) -> FloatArray:
+    known = np.isfinite(values)
+    return np.interp(times, times[known], values[known]) if known.any() else np.zeros(times.size)
+
+
+def _curve(times: FloatArray, rates: FloatArray) -> Rate:
+    return float(rates[0]) if np.ptp(rates) < 1e-12 else ZeroCurve(tuple(times), tuple(rates))
