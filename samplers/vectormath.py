@@ -123,6 +123,13 @@ def exp32(x: Any) -> Any:
 
 
 @inline
+def exp_of32(x: Any) -> float:
+    """A float64 at half the cost of `exp`, where x is only good to a float32. Its log errs by 1e-7 of x."""
+    power, excess = _exp_parts32(f32(x))
+    return f64(power) * (1.0 + excess)
+
+
+@inline
 def expm1_32(x: Any) -> Any:
     power, excess = _exp_parts32(x)
     return (power - f32(1.0)) + power * excess

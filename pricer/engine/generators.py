@@ -8,9 +8,8 @@ from numba.cpython.unsafe.numbers import trailing_zeros
 from numpy.typing import NDArray
 from scipy.special import ndtri_exp
 
-from pricer.schemes.contract import Normals
 from samplers.compiled import inline, kernel
-from samplers.vectormath import f32, i32, log32, polynomial
+from samplers.vectormath import f32, i32, log32, polynomial, reinterpret
 
 u32, u64 = np.uint32, np.uint64
 Words = NDArray[np.uint32]
@@ -32,9 +31,10 @@ def _normal(word: Any) -> Any:
 
 
 @kernel
-def to_normals(words: Words, out: Normals) -> None:
+def to_normals(words: Words) -> None:
+    """Overwrites each word with the bits of a float32, which halves what a block takes of the cache."""
     for i in range(words.size):
-        out[i] = _normal(words[i])
+        words[i] = reinterpret(_normal(words[i]))
 
 
 @inline

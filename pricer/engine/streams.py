@@ -29,9 +29,8 @@ class PseudoStream:
         """Indexed (input, step, path)."""
         words = np.empty((*self._shape, block.size), dtype=np.uint32)
         self._fill(block, words.reshape(-1, block.size))
-        normals = np.empty(words.shape, dtype=np.float32)
-        to_normals(words.reshape(-1), normals.reshape(-1))
-        return normals
+        to_normals(words.reshape(-1))
+        return words.view(np.float32)
 
     def _fill(self, block: Block, words: np.ndarray) -> None:
         philox_words(self._key, block.number, words.reshape(-1))

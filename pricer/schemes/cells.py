@@ -2,14 +2,14 @@
 
 A gather instruction costs about a cycle for each number that it fetches. So a table is laid out with the eight
 numbers of each cell side by side, and a look-up takes three loops over a few hundred paths: find each path's cell,
-copy the cells (one load and one store each), and interpolate. The first and last vectorise on any CPU.
+load the cells and transpose them, and interpolate. All three run on whole SIMD registers, on any CPU.
 """
 
 from typing import Any
 
 import numpy as np
+from llvmlite import ir
 from numba import types
-from numba.core import cgutils
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
@@ -33,30 +33,55 @@ def _interleave(a: Singles, b: Singles, c: Singles, d: Singles, out: Singles) ->
 
 
 @intrinsic
-def _copy_eight(typing_context: Any, source: Any, start: Any, target: Any, place: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        read, write = (
-            builder.gep(context.make_array(signature.args[n])(context, builder, args[n]).data, [args[n + 1]])
-            for n in (0, 2)
-        )
-        cgutils.raw_memcpy(builder, write, read, context.get_constant(types.intp, 8), itemsize=4)
+def _fetch_eight(typing_context: Any, table: Any, nodes: Any, first: Any, cells: Any) -> Any:
+    """cells[k * cells.size // 8 + i] = table[4 * nodes[i] + k], for eight values of i from `first` and eight of k."""
 
-    return types.void(source, types.intp, target, types.intp), generate
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        table, nodes, cells = (context.make_array(signature.args[n])(context, builder, args[n]) for n in (0, 1, 3))
+        first, whole = args[2], args[2].type
+
+        def vector_at(array: Any, index: Any, lanes: int) -> Any:
+            return builder.bitcast(builder.gep(array.data, [index]), ir.VectorType(ir.FloatType(), lanes).as_pointer())
+
+        def shuffle(left: Any, right: Any, lanes: list[int]) -> Any:
+            return builder.shuffle_vector(left, right, ir.Constant(ir.VectorType(ir.IntType(32), 8), lanes))
+
+        def in_both_halves(left: Any, right: Any, lanes: list[int]) -> Any:
+            return shuffle(left, right, lanes + [lane + 4 for lane in lanes])
+
+        places = [builder.load(builder.gep(nodes.data, [builder.add(first, whole(i))])) for i in range(8)]
+        places = [builder.zext(place, whole) for place in places]
+        for node in range(2):
+            starts = [builder.mul(builder.add(place, whole(node)), whole(4)) for place in places]
+            fours = [builder.load(vector_at(table, start, 4), align=4) for start in starts]
+            # Two 4 x 4 transposes side by side: paths 0 to 3 in the low halves, and 4 to 7 in the high ones.
+            rows = [shuffle(fours[i], fours[i + 4], list(range(8))) for i in range(4)]
+            for plane in range(4):
+                lane = plane & 2
+                pairs = [in_both_halves(*rows[i : i + 2], [lane, lane + 8, lane + 1, lane + 9]) for i in (0, 2)]
+                lane = 2 * (plane & 1)
+                column = in_both_halves(*pairs, [lane, lane + 1, lane + 8, lane + 9])
+                row_start = builder.mul(builder.lshr(cells.nitems, whole(3)), whole(4 * node + plane))
+                builder.store(column, vector_at(cells, builder.add(row_start, first), 8), align=4)
+
+    return types.void(table, nodes, types.intp, cells), generate
 
 
 @inline
 def fetch(table: Singles, nodes: NDArray[np.int32], count: int, cells: Singles) -> None:
-    """Copies the cell at each of the first `count` nodes."""
-    for i in range(count):
-        _copy_eight(table, 4 * nodes[i], cells, 8 * i)
+    """Copies the cell at each of the first `count` nodes. `nodes.size` is a multiple of 8, and `cells` 8 times that."""
+    for i in range(np.uint64(count), np.uint64((count + 7) & ~7)):
+        nodes[i] = 0
+    for first in range(0, count, 8):
+        _fetch_eight(table, nodes, first, cells)
 
 
 @inline
 def along_last_axis(cells: Singles, i: int, fraction: Any) -> Any:
     """The four planes of the i-th cell fetched, each interpolated between its two nodes."""
-    return (
-        lerp(cells[8 * i], cells[8 * i + 4], fraction),
-        lerp(cells[8 * i + 1], cells[8 * i + 5], fraction),
-        lerp(cells[8 * i + 2], cells[8 * i + 6], fraction),
-        lerp(cells[8 * i + 3], cells[8 * i + 7], fraction),
-    )
+    size = np.uint64(cells.size >> 3)
+
+    def plane(k: int) -> Any:
+        return lerp(cells[np.uint64(k) * size + np.uint64(i)], cells[np.uint64(k + 4) * size + np.uint64(i)], fraction)
+
+    return plane(0), plane(1), plane(2), plane(3)

@@ -7,6 +7,7 @@ mean `lam` proportional to the start, and s0 = 2 kappa theta / xi^2.
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.special import gammainc, gammaln, xlogy
 
 from samplers.checks import FloatArray
@@ -16,6 +17,7 @@ from samplers.vectormath import exp, log, normal_quantile
 _NEARLY_NORMAL = 120.0  # From this variance of X on, the Cornish-Fisher series errs by under 5e-4 even at 5 deviations.
 _SPACING = 0.1
 _LOWEST = -13.0
+_ONE = np.uint64(1)  # An unsigned index needs no check for a negative one, so its loop vectorises.
 
 
 def end_departures(s0: float, lam: FloatArray, scores: FloatArray) -> FloatArray:
@@ -57,13 +59,12 @@ def _quantiles(s0: float, lam: FloatArray, scores: FloatArray) -> FloatArray:
     poisson = np.exp(np.maximum(xlogy(counts, lam[:, None]) - gammaln(counts + 1) - lam[:, None], -200))
     cdf = np.cumsum(poisson / poisson.sum(axis=1, keepdims=True), axis=1) @ terms
     quantiles = np.empty((lam.size, scores.size))
-    _invert(cdf, scores, quantiles)
+    _invert(cdf, scores, np.empty(x.size), np.empty(scores.size, np.uint32), quantiles)
     return quantiles
 
 
 @kernel
-def _invert(cdf: FloatArray, scores: FloatArray, out: FloatArray) -> None:
-    z = np.empty(cdf.shape[1])
+def _invert(cdf: FloatArray, scores: FloatArray, z: FloatArray, cells: NDArray[np.uint32], out: FloatArray) -> None:
     for row in range(cdf.shape[0]):
         for k in range(z.size):
             z[k] = normal_quantile(min(cdf[row, k], 1.0))
@@ -71,9 +72,11 @@ def _invert(cdf: FloatArray, scores: FloatArray, out: FloatArray) -> None:
         for j in range(scores.size):
             while k < z.size - 3 and z[k + 1] < scores[j]:
                 k += 1
-            out[row, j] = _LOWEST + _SPACING * (k + _crossing(z[k - 1], z[k], z[k + 1], z[k + 2], scores[j]))
+            cells[j] = k
         for j in range(scores.size):
-            out[row, j] = log(1.0 + exp(out[row, j])) ** 2
+            at = np.uint64(cells[j])
+            along = _crossing(z[at - _ONE], z[at], z[at + _ONE], z[at + _ONE + _ONE], scores[j])
+            out[row, j] = log(1.0 + exp(_LOWEST + _SPACING * (cells[j] + along))) ** 2
 
 
 @inline

@@ -15,7 +15,7 @@ from pricer.market import Market
 from pricer.models import HestonFamily
 from pricer.schemes.cells import Singles
 from pricer.schemes.contract import Grid, Normals
-from pricer.schemes.heston_7l_kernel import Coefficients, Scratch, run_steps
+from pricer.schemes.heston_7l_kernel import Coefficients, run_steps, workspace
 from pricer.schemes.heston_stepper import HestonStepper, pieces_by_step
 from pricer.schemes.heston_tables import end_table, integral_spread, integral_table
 from pricer.schemes.octaves import OctaveAxis
@@ -27,6 +27,7 @@ from samplers.vectormath import f32, i32
 _LEAST_XI = 1e-6
 _LEAST_SHAPE = 1e-9
 _LONGEST_STEP = 1e4  # Of kappa h.
+_SHARP = 0.02  # Below this s0 the end all but jumps away from zero, and its table needs finer nodes.
 _POINT = OctaveAxis.covering(0.0, 0.0, offset=1.0, cells=1, per_octave=1)
 
 
@@ -113,7 +114,7 @@ class _Stepper(HestonStepper):
         self._runs = [((run[0], run[-1] + 1), tables[owners[run[0]]]) for run in runs]
 
     def run(self, state: FloatArray, normals: Normals, out: FloatArray) -> None:
-        arrays = (*state, *Scratch.empty(), normals, self._coefficients)
+        arrays = (*state, *workspace(), normals, self._coefficients)
         for steps, tables in self._runs:
             run_steps(*arrays, steps, *tables, self.calendar, out)
 
@@ -124,7 +125,11 @@ def _first_tables(steps: _Steps) -> _Tables:
     lam, w = float(steps.coefficients.lam_per_v[0]), float(steps.coefficients.w_per_v[0])
     ends = OctaveAxis.covering(w * steps.lowest[1], w * steps.highest[1], _offset(s0), cells=256, per_octave=64)
     return _packed(
-        end_table(s0, lam * v0, 128), integral_table(a, s0, w * v0, ends, 8 if s0 > 0.3 else 16), _POINT, _POINT, ends
+        end_table(s0, lam * v0, 128 if s0 > _SHARP else 512),
+        integral_table(a, s0, w * v0, ends, 8 if s0 > 0.3 else 16),
+        _POINT,
+        _POINT,
+        ends,
     )
 
 
@@ -133,7 +138,13 @@ def _later_tables(steps: _Steps, group: Any) -> _Tables:
     same_law = 1 + np.flatnonzero(steps.s0[1:] == s0)
     lam = OctaveAxis.covering(*steps.reach(same_law, steps.coefficients.lam_per_v), _offset(4 * s0), 384, 256)
     ends = OctaveAxis.covering(*steps.reach(group, steps.coefficients.w_per_v, and_ends=True), _offset(s0), 56, 64)
-    return _packed(end_table(s0, lam, 8 if s0 > 1 else 16), integral_table(a, s0, ends, ends, 4), lam, ends, ends)
+    return _packed(
+        end_table(s0, lam, 8 if s0 > 1 else 16 if s0 > _SHARP else 40),
+        integral_table(a, s0, ends, ends, 4),
+        lam,
+        ends,
+        ends,
+    )
 
 
 def _packed(end: Any, integral: Any, lam: OctaveAxis, starts: OctaveAxis, ends: OctaveAxis) -> _Tables:

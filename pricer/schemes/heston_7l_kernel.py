@@ -45,19 +45,12 @@ class Coefficients(NamedTuple):
     """1 - rho^2."""
 
 
-class Scratch(NamedTuple):
-    nodes: NDArray[np.int32]
-    cells: Singles
-    start: Singles
-    """The variance at the start of the step."""
-    area: Singles
-    """E[I | ends]."""
-    surprise: Singles
-    """The mean of the bracket, given the ends."""
+# The rows of the scratch array, each CHUNK long. Constant offsets let LLVM see that they are disjoint.
+_START, _END, _AREA, _SURPRISE, _DOWN, _ACROSS, _ALONG, _SCRATCH = range(0, 8 * CHUNK, CHUNK)
 
-    @classmethod
-    def empty(cls) -> "Scratch":
-        return cls(np.empty(CHUNK, i32), np.empty(8 * CHUNK, f32), *np.empty((3, CHUNK), f32))
+
+def workspace() -> tuple[NDArray[np.int32], Singles, Singles]:
+    return np.empty(CHUNK, i32), np.empty(8 * CHUNK, f32), np.empty(_SCRATCH, f32)
 
 
 @kernel
@@ -68,9 +61,7 @@ def run_steps(
     residual: FloatArray,
     nodes: NDArray[np.int32],
     cells: Singles,
-    start: Singles,
-    area: Singles,
-    surprise: Singles,
+    scratch: Singles,
     normals: Normals,
     coefficients: FloatArray,
     steps: tuple[int, int],
@@ -83,6 +74,8 @@ def run_steps(
     """Takes a run of steps that share their tables. Arrays come one by one so that LLVM knows they are disjoint."""
     lam_axis, start_axis, end_axis, end_cells, per_unit1, per_unit2 = layout
     width1, width2 = _width(per_unit1), _width(per_unit2)
+    start, end, area, surprise = scratch[_START:], scratch[_END:], scratch[_AREA:], scratch[_SURPRISE:]
+    down, across, along = scratch[_DOWN:], scratch[_ACROSS:], scratch[_ALONG:]
     for first in range(0, variance.size, CHUNK):
         count = min(CHUNK, variance.size - first)
         v, total, x, rest = variance[first:], integral[first:], log_spot[first:], residual[first:]
@@ -95,38 +88,42 @@ def run_steps(
 
             for i in range(count):
                 start[i] = v[i]
-                nodes[i] = locate(lam_per_v * start[i], lam_axis)[0] * width1 + cell(z1[i], per_unit1)[0]
+            for i in range(count):
+                index, down[i] = locate(lam_per_v * start[i], lam_axis)
+                node, along[i] = cell(z1[i], per_unit1)
+                nodes[i] = index * width1 + node
             fetch(end_table, nodes, count, cells)
 
             for i in range(count):
-                lam = lam_per_v * start[i]
-                across = locate(lam, lam_axis)[1]
-                low, high, count_low, count_high = along_last_axis(cells, i, cell(z1[i], per_unit1)[1])
-                departure, extra_count = (
-                    max(lerp(low, high, across), f32(-1)),
-                    lam * lerp(count_low, count_high, across),
-                )
-                mean = inflow + decay * v[i]
-                v[i] = mean + mean * departure
-                move, end = f32(mean) * departure, f32(v[i])
-                area[i] = area_base + area_per_v * (start[i] + end) + area_per_count * max(lam + extra_count, f32(0))
+                low, high, count_low, count_high = along_last_axis(cells, i, along[i])
+                departure, lam = max(lerp(low, high, down[i]), f32(-1)), lam_per_v * start[i]
+                extra_count = lam * max(lerp(count_low, count_high, down[i]), f32(-1))
+                mean = f32(inflow) + f32(decay) * start[i]
+                move, across[i] = mean * departure, departure
+                end[i] = mean + move
+                area[i] = area_base + area_per_v * (start[i] + end[i]) + area_per_count * (lam + extra_count)
                 surprise[i] = move + kappa * (area_per_v * move + area_per_count * extra_count)
-                pair = locate(w_per_v * start[i], start_axis)[0] * end_cells + locate(w_per_v * end, end_axis)[0]
-                nodes[i] = pair * width2 + cell(z2[i], per_unit2)[0]
+            for i in range(count):
+                exact_mean = inflow + decay * v[i]
+                v[i] = exact_mean + exact_mean * across[i]
+            for i in range(count):
+                index, down[i] = locate(w_per_v * start[i], start_axis)
+                column, across[i] = locate(w_per_v * end[i], end_axis)
+                node, along[i] = cell(z2[i], per_unit2)
+                nodes[i] = (index * end_cells + column) * width2 + node
             fetch(integral_table, nodes, count, cells)
 
             for i in range(count):
-                low_low, low_high, high_low, high_high = along_last_axis(cells, i, cell(z2[i], per_unit2)[1])
-                down, across = locate(w_per_v * start[i], start_axis)[1], locate(w_per_v * f32(v[i]), end_axis)[1]
-                departure = lerp(lerp(low_low, low_high, across), lerp(high_low, high_high, across), down)
+                low_low, low_high, high_low, high_high = along_last_axis(cells, i, along[i])
+                departure = lerp(lerp(low_low, low_high, across[i]), lerp(high_low, high_high, across[i]), down[i])
                 excess = area[i] * max(spread * departure, f32(-1))
                 area[i] += excess
                 surprise[i] = leverage * (surprise[i] + kappa * excess) - f32(0.5) * area[i]
-                total[i] += area[i]
 
             if len(normals) > 2:
                 for i in range(count):
                     x[i] += surprise[i] + np.sqrt(own * area[i]) * z3[i]
+                    total[i] += area[i]
             else:
                 for i in range(count):
                     x[i] += surprise[i]

@@ -11,7 +11,7 @@ from pricer.paths import GaussianPaths, Paths
 from pricer.schemes.contract import Grid, Normals
 from samplers.checks import FloatArray
 from samplers.compiled import inline
-from samplers.vectormath import exp, log
+from samplers.vectormath import exp_of32, log
 
 
 def pieces_by_step(model: HestonFamily, grid: Grid) -> list[Heston]:
@@ -70,7 +70,7 @@ def record(state: Any, first: int, last: int, step: int, calendar: Any, out: Flo
     forward = calendar[1][date]
     if len(out) == 3:
         for i in range(np.uint64(first), np.uint64(last)):
-            out[0, date, i] = forward * exp(log_spot[i])
+            out[0, date, i] = forward * exp_of32(log_spot[i])
             out[1, date, i] = max(variance[i], 0.0)
             out[2, date, i] = integral[i]
     else:

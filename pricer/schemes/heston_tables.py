@@ -17,7 +17,8 @@ from pricer.schemes.tables import normal_nodes
 from samplers.bridges import cir_law
 from samplers.checks import FloatArray
 
-_NETWORK_SPACING = 0.6  # In the log of an end: the network is run this far apart, and interpolated in between.
+_STENCIL = np.arange(6)
+_BASIS = np.linalg.inv(np.vander(_STENCIL))
 
 
 class Table(NamedTuple):
@@ -42,7 +43,7 @@ def end_table(s0: float, starts: OctaveAxis | float, per_unit: int) -> Table:
 @lru_cache(maxsize=32)
 def integral_table(a: float, s0: float, starts: OctaveAxis | float, ends: OctaveAxis, per_unit: int) -> Table:
     """The integral's departure from its mean given both ends, by w0, w1 and a normal draw. See `cir_law`."""
-    coarse, refine = _coarsened(ends)
+    coarse, refine = _coarsened(ends, spacing=0.6 if isinstance(starts, OctaveAxis) else 0.3)
     scores = normal_nodes(per_unit)
     if isinstance(starts, OctaveAxis):  # Then it is the same axis as the ends', and the law is symmetric.
         upper = np.triu_indices(coarse.size)
@@ -74,20 +75,18 @@ def _neighbours(values: Singles) -> tuple[Singles, Singles]:
     return (values[:-1], values[1:]) if len(values) > 1 else (values, values)
 
 
-def _coarsened(axis: OctaveAxis) -> tuple[FloatArray, Singles]:
-    """A few points that span an axis, and the matrix that interpolates from them to its nodes."""
+def _coarsened(axis: OctaveAxis, spacing: float) -> tuple[FloatArray, Singles]:
+    """Where to run the network, `spacing` apart in the log, and the matrix that interpolates to the axis's nodes."""
     logs = np.log(axis.nodes + axis.offset)
     span = logs[-1] - logs[0]
-    count = 4 + int(span / _NETWORK_SPACING)
+    count = 6 + int(span / spacing)
     coarse = np.maximum(np.exp(np.linspace(logs[0], logs[-1], count)) - axis.offset, 0.0)
-    return coarse, _lagrange(count, (logs - logs[0]) / span * (count - 1), points=min(count, 6))
+    return coarse, _lagrange(count, (logs - logs[0]) / span * (count - 1))
 
 
-def _lagrange(count: int, at: FloatArray, points: int) -> Singles:
-    """The matrix that interpolates values at 0, 1, ..., count - 1 to the places `at`, each from its nearest `points`."""
-    firsts = np.clip(at.astype(int) - (points // 2 - 1), 0, count - points)
-    stencil = np.arange(points)
-    weights = np.vander(at - firsts, points) @ np.linalg.inv(np.vander(stencil))
+def _lagrange(count: int, at: FloatArray) -> Singles:
+    """The matrix that interpolates values at 0, 1, ..., count - 1 to the places `at`, each from its nearest six."""
+    firsts = np.minimum(np.maximum(at.astype(int) - 2, 0), count - 6)
     matrix = np.zeros((at.size, count), dtype=np.float32)
-    np.put_along_axis(matrix, firsts[:, None] + stencil, weights, axis=1)
+    matrix[np.arange(at.size)[:, None], firsts[:, None] + _STENCIL] = np.vander(at - firsts, 6) @ _BASIS
     return matrix

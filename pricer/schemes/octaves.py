@@ -46,13 +46,12 @@ class OctaveAxis:
     def packed(self) -> tuple[Any, ...]:
         """The axis as `locate` takes it."""
         last = ((self.size - 1) << self.shift) - 1
-        return f32(self.offset), i32(self.first), i32(last), i32(self.shift), f32(2.0**-self.shift)
+        return f32(self.offset), *map(i32, (self.first, last, self.shift, (1 << self.shift) - 1)), f32(2.0**-self.shift)
 
 
 @inline
 def locate(x: Any, axis: Any) -> Any:
     """The cell that holds the float32 `x`, and how far along it `x` lies. Beyond the axis, the nearer end."""
-    offset, first, last, shift, unit = axis
+    offset, first, last, shift, low_bits, unit = axis
     position = min(max(i32(reinterpret(x + offset) - first), i32(0)), last)
-    index = i32(np.uint32(position) >> np.uint32(shift & 31))
-    return index, f32(i32(position - i32(index << shift))) * unit
+    return i32(position >> (shift & 31)), f32(i32(position & low_bits)) * unit
