@@ -1,5 +1,5 @@
 import sys
 
-from pricer.cli.main import main
+from pricer.cli.main import script
 
-sys.exit(main())
+sys.exit(script())

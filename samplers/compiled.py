@@ -1,14 +1,13 @@
-"""The two decorators that every compiled function uses, and what numba spends on loading them."""
+"""The two decorators that every compiled function uses."""
 
-import sys
-import threading
-import time
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import event
 from numba.core.compiler import Compiler
+
+from samplers.kernel_cache import KernelCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -24,55 +23,12 @@ class _DisjointArrays(Compiler):
         return super().define_pipelines()
 
 
-class _CompileNotice(event.Listener):
-    """Explains the wait, once, when one of our kernels is not in the cache."""
-
-    given = False
-
-    def on_start(self, compilation: Any) -> None:
-        if not self.given and compilation.data["dispatcher"].py_func.__module__.startswith(("pricer.", "samplers.")):
-            self.given = True
-            print("Compiling kernels for this machine. Later runs will load them from the cache.", file=sys.stderr)
-
-    def on_end(self, compilation: Any) -> None:
-        pass
-
-
-class _LoadingClock(event.Listener):
-    """Adds up the time during which any thread compiles a kernel or reads one from the cache."""
-
-    def __init__(self) -> None:
-        self.seconds, self._since, self._depth, self._lock = 0.0, 0.0, 0, threading.Lock()
-
-    def on_start(self, _: Any) -> None:
-        with self._lock:
-            self._depth += 1
-            if self._depth == 1:
-                self._since = time.perf_counter()
-
-    def on_end(self, _: Any) -> None:
-        with self._lock:
-            self._depth -= 1
-            if self._depth == 0:
-                self.seconds += time.perf_counter() - self._since
-
-
-loading = _LoadingClock()
-event.register("numba:compiler_lock", loading)
-event.register("numba:compile", _CompileNotice())
-
-
 def kernel(function: Function) -> Function:
-    """A loop that Python calls: cached on disk, and free of the GIL.
-
-    An array that it writes must not overlap another argument. numba checks the cache against the kernel's own
-    file only, so after editing an `inline` function in another file, delete the `*.nbi` files.
-    """
-    options = {**_OPTIONS, "pipeline_class": _DisjointArrays, "no_cfunc_wrapper": True}
-    try:
-        return cast(Function, numba.njit(cache=True, **options)(function))
-    except RuntimeError:  # Neither the install nor the home folder is writable: compile on each run.
-        return cast(Function, numba.njit(**options)(function))
+    """A loop that Python calls: cached on disk, and free of the GIL. An array that it writes must overlap no other."""
+    compiled = numba.njit(**_OPTIONS, pipeline_class=_DisjointArrays, no_cfunc_wrapper=True)(function)
+    with suppress(RuntimeError):  # Neither the install nor the home folder is writable: compile on each run.
+        compiled._cache = KernelCache(function)
+    return cast(Function, compiled)
 
 
 def inline(function: Function) -> Function:

@@ -1,7 +1,10 @@
 """What is known about the law of the spot, whichever the model."""
 
 import math
+from functools import lru_cache
 from typing import Any
+
+import numpy as np
 
 from pricer.market import Market
 from pricer.models import SABR, Bates, HestonFamily, Model
@@ -27,6 +30,7 @@ def is_martingale(model: Model) -> bool:
     return True
 
 
+@lru_cache(maxsize=1024)
 def has_heavy_tail(model: Model, market: Market, maturity: float, order: float = 3.0) -> bool:
     """Whether the spot's moment of this order is infinite, or too large for a sample to find.
 
@@ -36,13 +40,12 @@ def has_heavy_tail(model: Model, market: Market, maturity: float, order: float =
         from pricer.analytic import sabr
 
         return sabr.has_heavy_tail(model, float(market.forward(maturity)), maturity, order)
-    from pricer.analytic.heston import log_transform, moment_is_finite
+    from pricer.analytic.heston import Increments
 
-    if not moment_is_finite(model, order, maturity):
-        return True
-    constant, slope = log_transform(model, order, 0.0, maturity)
+    law = Increments.of(model, (0.0, maturity), (1.0,))
+    log_moment = 0.0 if law.is_constant else law.real_log_moment(np.array([order]))[0]
     # For a lognormal spot, this is the square of how many deviations out the paths that carry the moment lie.
-    return bool(2 * order / (order - 1) * (constant + slope * model.v0).real > 4.0**2)
+    return bool(2 * order / (order - 1) * log_moment > 4.0**2)
 
 
 def has_infinite_variance(model: Model, market: Market, maturity: float) -> bool:

@@ -7,7 +7,7 @@ from typing import Any
 import click
 
 from pricer.cli.figure import plot_option
-from pricer.cli.options import _rate
+from pricer.cli.options import read_rate
 from pricer.cli.output import format_option
 from pricer.cli.table_options import table_options
 from pricer.cli.values import NUMBER
@@ -65,7 +65,7 @@ def calibrate(model: str, files: tuple[Path, ...], output: Path | None, plot: Pa
     quotes = read_quotes(
         *files, today=flags["today"], maturity=flags["maturity"], type=flags["kind"], table_format=flags["table_format"]
     )
-    rate, dividend = (_rate(name, flags, quotes.today) for name in ("rate", "dividend"))
+    rate, dividend = (read_rate(name, flags, quotes.today) for name in ("rate", "dividend"))
     started = time.perf_counter()
     result = fit.calibrate(
         model,

@@ -1,5 +1,6 @@
 """The `pricer` command: finds the subcommand, and turns errors and warnings into plain messages."""
 
+import gc
 import importlib
 import os
 import sys
@@ -68,6 +69,14 @@ def main(arguments: list[str] | None = None) -> int:
             return 1
         except (ValueError, OSError, ImportError) as error:
             return _fail(str(error))
+
+
+def script() -> int:
+    """The `pricer` program. Importing numba makes some 200,000 lasting objects, which the collector need not scan."""
+    gc.set_threshold(500_000)
+    status = main()
+    gc.freeze()
+    return status
 
 
 def _fail(message: str) -> int:

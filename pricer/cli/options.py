@@ -200,7 +200,7 @@ def _model(name: str, given: Flags, base: Setup | None = None) -> Model:
 
 def _market(base: Market, flags: Flags, today: Any) -> Market:
     spot, forward = flags.get("spot"), flags.get("forward")
-    rate, dividend = (_rate(key, flags, today) for key in ("rate", "dividend"))
+    rate, dividend = (read_rate(key, flags, today) for key in ("rate", "dividend"))
     has_curve = isinstance(rate, ZeroCurve) or isinstance(dividend, ZeroCurve)
     if not has_curve and flags.get("file") is None and any(asdict(flags["table_format"]).values()):
         raise ValueError("--date-order, --decimal, --encoding and --sheet apply only to a file, and none is read.")
@@ -213,7 +213,7 @@ def _market(base: Market, flags: Flags, today: Any) -> Market:
     return Market(base.spot if spot is None else spot, rate, usual_dividend if dividend is None else dividend)
 
 
-def _rate(name: str, flags: Flags, today: Any) -> Rate | None:
+def read_rate(name: str, flags: Flags, today: Any) -> Rate | None:
     if (text := flags.get(name)) is None:
         return None
     try:

@@ -1,6 +1,5 @@
 """`pricer simulate`."""
 
-import time
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
@@ -49,16 +48,17 @@ def _run(name: str, flags: Flags) -> None:
     from pricer.engine.options import Options
     from pricer.engine.simulation import Simulation
     from pricer.files import path_file
+    from samplers.kernel_cache import Stopwatch
 
-    started = time.perf_counter()
     with run_keywords(flags) as keywords:
         run = Simulation(setup.model, setup.market, times, Options(**keywords))
+        stopwatch = Stopwatch()
         blocks: Iterable[Paths] = run
         if flags["output"]:
             path_file.check_room(flags["output"], run.paths, len(times))
             blocks = path_file.written(flags["output"], run, run.paths)
         sums, sample = _summary(blocks)
-    seconds, quantiles = time.perf_counter() - started, np.quantile(sample, _LEVELS, axis=0)
+    seconds, quantiles = stopwatch.seconds, np.quantile(sample, _LEVELS, axis=0)
     if flags["plot"]:
         _draw(flags["plot"], setup, times, quantiles, sample)
 

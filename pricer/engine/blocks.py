@@ -24,10 +24,9 @@ _MOST_VALUES = 2**19  # Bounds a block of payoffs when there are many strikes.
 np.empty(30 * 2**20, dtype=np.uint8)
 
 
-def block_size(steps: int, paths: int | None, width: int = 1) -> int:
-    """A power of two, so that whole blocks of Sobol points are balanced. A short run takes one smaller block."""
-    size = max(1 << max(min(_PATH_STEPS // steps, _MOST_VALUES // width).bit_length() - 1, 0), _FEWEST_PATHS)
-    return size if paths is None else min(size, -(-paths // SCRAMBLINGS) * SCRAMBLINGS)
+def block_size(steps: int, width: int = 1) -> int:
+    """A power of two, so that whole blocks of Sobol points are balanced."""
+    return max(1 << max(min(_PATH_STEPS // steps, _MOST_VALUES // width).bit_length() - 1, 0), _FEWEST_PATHS)
 
 
 @dataclass(frozen=True)
@@ -38,12 +37,17 @@ class Blocks:
     first: int
     last: int
 
+    @classmethod
+    def between(cls, first: int, last: int, size: int) -> "Blocks":
+        """Blocks of `size` paths, or a single smaller one if that holds them all."""
+        return cls(min(size, -(-(last - first) // SCRAMBLINGS) * SCRAMBLINGS), first, last)
+
     def __len__(self) -> int:
         return -(-(self.last - self.first) // self.size)
 
     def __iter__(self) -> Iterator[Block]:
         for start in range(self.first, self.last, self.size):
-            yield Block(start // self.size, self.size, min(self.size, self.last - start))
+            yield Block(start, self.size, min(self.size, self.last - start))
 
     def batches(self, blocks: int) -> Iterator["Blocks"]:
         span = blocks * self.size

@@ -1,6 +1,5 @@
 """`price`: runs a valuation's blocks until there are enough, and reads the result from their sums."""
 
-import time
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -8,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from pricer.analytic.spot_law import has_infinite_variance
 from pricer.engine import blocks
 from pricer.engine.estimator import Estimate, GroupMeans
 from pricer.engine.greeks import Scenario
@@ -22,6 +22,7 @@ from pricer.products.contract import Product, Setting
 from pricer.schemes.contract import Scheme
 from pricer.schemes.registry import scheme_for
 from samplers import checks
+from samplers.kernel_cache import Stopwatch
 from samplers.progress import progress
 
 _FEWEST_PATHS_FOR_TOLERANCE = 2**13
@@ -38,6 +39,7 @@ class Result:
     steps: int
     seed: int
     seconds: float
+    """The time taken, tables included, but not the loading of kernels, which a process does once."""
     greeks: dict[str, Estimate] = field(default_factory=dict)
     statistics: dict[str, Estimate] = field(default_factory=dict)
     """What else the product reports, such as an autocallable's call probabilities."""
@@ -70,12 +72,12 @@ def price(
     greeks: fills `result.greeks`.
     """
     options = Options(scheme, paths, tolerance, steps, seed, random, plain, threads, executor, greeks)
-    started = time.perf_counter()
     check_inputs(model, market)
     chosen = scheme_for(scheme, model)
+    stopwatch = Stopwatch()
     valuation = Valuation(adapt(product, model, market, options), Scenario(model, market), chosen, options)
     if valuation.heavy_tail and not getattr(valuation.product, "bounded", False):
-        _warn_of_explosion(model, market, float(valuation.grid.times[-1]))
+        warn_of_explosion(model, market, float(valuation.grid.times[-1]))
 
     sums, count = accumulate(valuation, options, width=np.size(getattr(product, "strike", 0)))
     headline = price_means(sums, count).estimate()
@@ -86,7 +88,7 @@ def price(
         count,
         len(valuation.grid.times),
         options.seed,
-        time.perf_counter() - started,
+        stopwatch.seconds,
         greeks=_estimates(sums, count, "greek"),
         statistics=_estimates(sums, count, "statistic"),
     )
@@ -106,20 +108,24 @@ def adapt(product: Product, model: Model, market: Market, options: Options) -> P
     return product.adapt(Setting(model, market, options.steps, options.plain, independent_paths))
 
 
-def accumulate(valuation: Valuation, options: Options, width: int = 1) -> tuple[Sums, int]:
-    """The sums over all blocks, added in order, and the number of paths. A tolerance doubles the paths until met."""
+def accumulate(valuation: Valuation, options: Options, width: int = 1, size: int | None = None) -> tuple[Sums, int]:
+    """The sums over all blocks, added in order, and the number of paths. A tolerance doubles the paths until met.
+
+    `width` is the number of values that a path gives. `size`, a power of two, overrides the number of paths in a block.
+    """
     tolerance = options.tolerance
     fixed = None if tolerance else checks.whole("paths", options.paths or DEFAULT_PATHS, 2)
-    size = blocks.block_size(len(valuation.grid.times), fixed or _FEWEST_PATHS_FOR_TOLERANCE, width)
     done, target = 0, fixed or _FEWEST_PATHS_FOR_TOLERANCE
+    largest = size or blocks.block_size(len(valuation.grid.times), width)
     total: Sums = {}
     with progress(fixed, "paths") as report:
         while True:
-            for sums in blocks.run(valuation, blocks.Blocks(size, done, target), options):
+            span = blocks.Blocks.between(done, target, largest)
+            for sums in blocks.run(valuation, span, options):
                 total = {key: total.get(key, 0.0) + value for key, value in sums.items()}
                 if not np.isfinite(total["price", None]).all():
                     raise ValueError("The payoff is NaN or infinite on some paths, so it has no price.")
-                report(size)
+                report(span.size)
             done, target = target, 2 * target
             if tolerance is None or (error := np.max(price_means(total, done).estimate().stderr)) <= tolerance:
                 return total, done
@@ -129,7 +135,6 @@ def accumulate(valuation: Valuation, options: Options, width: int = 1) -> tuple[
                     f"tolerance {tolerance:g} is out of reach: the standard error is {error:.2g} after {done:,} "
                     f"paths, and a run takes at most {MAX_PATHS:.0e}."
                 )
-            size = blocks.block_size(len(valuation.grid.times), done, width) if options.random == "sobol" else size
 
 
 def price_means(sums: Sums, paths: int) -> GroupMeans:
@@ -141,9 +146,7 @@ def _estimates(sums: Sums, paths: int, wanted: str) -> dict[str, Estimate]:
     return {name: GroupMeans.of(value, paths).estimate() for (kind, name), value in sums.items() if kind == wanted}
 
 
-def _warn_of_explosion(model: Model, market: Market, maturity: float) -> None:
-    from pricer.analytic.spot_law import has_infinite_variance
-
+def warn_of_explosion(model: Model, market: Market, maturity: float) -> None:
     if has_infinite_variance(model, market, maturity):
         warnings.warn(
             f"By {maturity:g} years the spot's variance is infinite or vast in this model (a moment explosion). If "

@@ -40,7 +40,9 @@ class _BlockOfPaths:
 
     def __call__(self, block: Block) -> Paths:
         paths = advance(self.stepper, self.stream.normals(block), self.grid)
-        return Paths(paths.times, **{name: array[: block.used] for name, array in _arrays(paths).items()})
+        return Paths(
+            paths.times, **{name: np.asfortranarray(array[: block.used]) for name, array in _arrays(paths).items()}
+        )
 
 
 class Simulation:
@@ -57,7 +59,7 @@ class Simulation:
         model, market, options, purpose = self._inputs
         stepper = self.scheme.prepare(model, market, self.grid)
         stream = STREAMS[options.random](options.seed, stepper.inputs, self.grid.steps, purpose)
-        span = blocks.Blocks(blocks.block_size(len(self.grid.times), self.paths), 0, self.paths)
+        span = blocks.Blocks.between(0, self.paths, blocks.block_size(len(self.grid.times)))
         with progress(self.paths, "paths") as report:
             for paths in blocks.run(_BlockOfPaths(stepper, self.grid, stream), span, options, batch=1):
                 yield paths

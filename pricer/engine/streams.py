@@ -11,9 +11,10 @@ from samplers.checks import FloatArray
 
 
 class Block(NamedTuple):
-    number: int
+    first: int
+    """The number of its first path."""
     size: int
-    """Paths simulated: a multiple of 32, and the same for every block of a run."""
+    """Paths simulated: a multiple of 32."""
     used: int
     """How many of them count. Only a run's last block has fewer than `size`."""
 
@@ -33,7 +34,7 @@ class PseudoStream:
         return words.view(np.float32)
 
     def _fill(self, block: Block, words: np.ndarray) -> None:
-        philox_words(self._key, block.number, words.reshape(-1))
+        philox_words(self._key, block.first, words.reshape(-1))
 
 
 class SobolStream(PseudoStream):
@@ -58,7 +59,7 @@ class SobolStream(PseudoStream):
             super()._fill(block, words)
         points = block.size // SCRAMBLINGS
         grouped = words.reshape(len(words), points, SCRAMBLINGS)
-        sobol_words(self._directions, self._scramblings, self._rows, block.number * points, grouped)
+        sobol_words(self._directions, self._scramblings, self._rows, block.first // SCRAMBLINGS, grouped)
 
 
 STREAMS = {"sobol": SobolStream, "pseudo": PseudoStream}

@@ -14,7 +14,7 @@ from pricer.engine.grids import build_grid
 from pricer.engine.options import Options
 from pricer.engine.simulation import advance
 from pricer.engine.streams import STREAMS, Block
-from pricer.paths import GaussianPaths
+from pricer.paths import GaussianPaths, Paths
 from pricer.products.contract import Product
 from pricer.schemes.contract import Normals, Scheme
 from samplers.checks import FloatArray
@@ -46,68 +46,71 @@ class Valuation:
 
         maturity = float(self.grid.times[-1])
         self.heavy_tail = spot_law.has_heavy_tail(base.model, base.market, maturity)
-        self._forward_control = spot_law.is_martingale(base.model) and not self.heavy_tail
+        self._martingale = spot_law.is_martingale(base.model)
         inputs = max(s.variance_inputs if self._conditional else s.inputs for s in self._steppers.values())
         self._stream = STREAMS[options.random](options.seed, inputs, self.grid.steps)
 
     def __call__(self, block: Block) -> Sums:
         normals = self._stream.normals(block)
-
-        def summed(values: Any) -> FloatArray:
-            values = np.asarray(values)
-            if values.ndim not in (1, 2) or len(values) != block.size:
-                raise ValueError(
-                    f"A payoff must have one row for each of the {block.size} paths it is given, got {values.shape}."
-                )
-            return group_sums(values, block.used, self.groups)
-
-        sums = {key: summed(values) for key, values in self._base_values(normals).items()}
+        sums = self._base_sums(self._simulated(self._base, normals, self._conditional), block)
         if self._stencils:
             # Unless it is smoothed, the base scenario's value is the price's own.
             prices = {} if self._smoothed else {self._base: sums["price", None]}
             for scenario in self._steppers:
                 if scenario not in prices:
-                    prices[scenario] = summed(self._value(scenario, normals)) / scenario.market.discount(scenario.start)
+                    paths = self._simulated(scenario, normals, self._conditional or self._smoothed)
+                    discount = scenario.market.discount(scenario.start)
+                    prices[scenario] = self._scenario_sums(scenario, paths, block) / discount
             for name, stencil in self._stencils.items():
                 sums["greek", name] = np.sum([weight * prices[scenario] for scenario, weight in stencil], axis=0)
         return sums
 
-    def _base_values(self, normals: Normals) -> dict[tuple[str, Any], Any]:
-        product: Any = self.product
-        market = self._base.market
+    def _simulated(self, scenario: Scenario, normals: Normals, gaussian: bool) -> Paths | GaussianPaths:
+        stepper = self._steppers[scenario]
+        if not gaussian:
+            return advance(stepper, normals, self.grid)
+        law: GaussianPaths = stepper.condition(normals[: stepper.variance_inputs])
         if self._conditional:
-            law = self._law(self._base, normals)
-            value, statistics = _weighted(product.conditional_value(law, market), law), {}
-            controls = [] if law.weight is None else [law.weight - 1]
-            if self._forward_control:
-                controls.append(_weighted(law.forward() - market.forward(law.times[-1]), law))
+            return law
+        return replace(law, draw=lambda: self.grid.on_dates(normals[stepper.variance_inputs]).T)
+
+    def _base_sums(self, paths: Paths | GaussianPaths, block: Block) -> Sums:
+        return {key: self._summed(values, block) for key, values in self._base_values(self.product, paths).items()}
+
+    def _scenario_sums(self, scenario: Scenario, paths: Paths | GaussianPaths, block: Block) -> FloatArray:
+        return self._summed(self._value(self.product, scenario, paths), block)
+
+    def _summed(self, values: Any, block: Block) -> FloatArray:
+        values = np.asarray(values)
+        if values.ndim not in (1, 2) or len(values) != block.size:
+            raise ValueError(
+                f"A payoff must have one row for each of the {block.size} paths it is given, got {values.shape}."
+            )
+        return group_sums(values, block.used, self.groups)
+
+    def _base_values(self, product: Any, paths: Paths | GaussianPaths) -> dict[tuple[str, Any], Any]:
+        market = self._base.market
+        if isinstance(paths, GaussianPaths):
+            controls, statistics = [] if paths.weight is None else [paths.weight - 1], {}
+            # Importance sampling tames a heavy tail.
+            if self._martingale and (paths.weight is not None or not self.heavy_tail):
+                controls.append(_weighted(paths.forward() - market.forward(paths.times[-1]), paths))
         else:
-            paths = advance(self._steppers[self._base], normals, self.grid)
-            value = product.present_value(paths, market)
             controls = product.controls(paths, market) if hasattr(product, "controls") and not self._plain else []
             statistics = product.statistics(paths, market) if hasattr(product, "statistics") else {}
         return {
-            ("price", None): value,
+            ("price", None): self._value(product, self._base, paths),
             **{("control", number): control for number, control in enumerate(controls)},
             **{("statistic", name): statistic for name, statistic in statistics.items()},
         }
 
-    def _value(self, scenario: Scenario, normals: Normals) -> Any:
-        product: Any = self.product
+    def _value(self, product: Any, scenario: Scenario, paths: Paths | GaussianPaths) -> Any:
         if scenario.model != self._base.model and hasattr(product, "for_model"):
             product = product.for_model(scenario.model)
-        if self._conditional or self._smoothed:
-            law = self._law(scenario, normals)
-            value = product.conditional_value if self._conditional else product.smoothed_value
-            return _weighted(value(law, scenario.market), law)
-        return product.present_value(advance(self._steppers[scenario], normals, self.grid), scenario.market)
-
-    def _law(self, scenario: Scenario, normals: Normals) -> GaussianPaths:
-        stepper = self._steppers[scenario]
-        law = stepper.condition(normals[: stepper.variance_inputs])
-        if self._conditional:
-            return law
-        return replace(law, draw=lambda: self.grid.on_dates(normals[stepper.variance_inputs]).T)
+        if isinstance(paths, Paths):
+            return product.present_value(paths, scenario.market)
+        value = product.conditional_value if self._conditional else product.smoothed_value
+        return _weighted(value(paths, scenario.market), paths)
 
     def _prepare(self, scheme: Scheme, scenarios: list[Scenario]) -> None:
         for scenario in scenarios:
