@@ -96,6 +96,8 @@ class Weights:
     @classmethod
     def load(cls, path: PathLike, kind: str) -> "Weights":
         """Reads a file, and raises a ValueError unless it is whole and holds a network of this kind."""
+        if not isinstance(path, str | os.PathLike):
+            raise ValueError(f"weights must be the path of a file, got {path!r}.")
         file = Path(path).expanduser()
         if not file.is_file():
             raise ValueError(f"Cannot read the weights: {path} is not a file.")
@@ -111,7 +113,7 @@ class Weights:
             matrices, biases = (tuple(arrays[f"{part}.{layer}"] for layer in layers) for part in ("matrix", "bias"))
             extra = {name.removeprefix("extra."): array for name, array in arrays.items() if name.startswith("extra.")}
             return cls(kind, Network(matrices, biases, header["activation"]), dict(header["card"]), extra)
-        except (safetensors.SafetensorError, json.JSONDecodeError, KeyError, TypeError) as error:
+        except (safetensors.SafetensorError, json.JSONDecodeError, KeyError, TypeError, RecursionError) as error:
             raise ValueError(f"{path} is damaged, or is not a seven-league weight file ({error}).") from None
 
 

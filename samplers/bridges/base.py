@@ -2,6 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from scipy.special import ndtr, ndtri
 from samplers.checks import FloatArray, finite_array, whole
 
 MOST_VALUES = 500_000_000
+_CHUNK = 8192
 
 Seed = int | np.random.Generator | None
 Size = int | tuple[int, ...] | None
@@ -90,6 +92,40 @@ class Bridge(ABC):
         if starts.size == ends.size == 1:
             return shape, starts.flatten(), ends.flatten()
         return shape, _flat(starts, shape), _flat(ends, shape)
+
+
+class SolvedBridge(Bridge):
+    """A bridge whose exact law is known, so that its sampler can be checked."""
+
+    def exact_cdf(self, z: ArrayLike, a: ArrayLike, b: ArrayLike) -> Any:
+        """Like `cdf`, but from the exact law and with no network. It is far slower."""
+        values = finite_array("z", z)
+        shape, starts, ends = self._ends(a, b, z=values.shape)
+        values = _flat(values, shape)
+        levels = np.empty(len(values))
+        for chunk, chunk_starts, chunk_ends in chunks(len(values), starts, ends):
+            firsts, lasts, pair_of = distinct_pairs(chunk_starts, chunk_ends, len(values[chunk]))
+            for pair, (start, end) in enumerate(zip(firsts, lasts, strict=True)):
+                levels[chunk][pair_of == pair] = self._exact_cdf(values[chunk][pair_of == pair], start, end)
+        return _shaped(levels, shape)
+
+    @abstractmethod
+    def _exact_cdf(self, z: FloatArray, a: float, b: float) -> FloatArray: ...
+
+
+def chunks(count: int, a: FloatArray, b: FloatArray) -> Iterator[tuple[slice, FloatArray, FloatArray]]:
+    """Slices of `count` values, each with its ends. Working a slice at a time keeps temporary arrays in cache."""
+    for first in range(0, count, _CHUNK):
+        chunk = slice(first, first + _CHUNK)
+        yield (chunk, a, b) if len(a) == 1 else (chunk, a[chunk], b[chunk])
+
+
+def distinct_pairs(a: FloatArray, b: FloatArray, count: int) -> tuple[FloatArray, FloatArray, Any]:
+    """The distinct pairs of ends, and for each of `count` values the index of its pair."""
+    if len(a) == 1:
+        return a, b, np.zeros(count, np.intp)
+    pairs, pair_of = np.unique(a + 1j * b, return_inverse=True)
+    return pairs.real, pairs.imag, pair_of
 
 
 _NUMPY_SEEDS = (np.random.Generator, np.random.BitGenerator, np.random.SeedSequence)

@@ -19,6 +19,7 @@ from samplers.network import Weights
 
 __all__ = ["NODES", "log_ratio_quantiles", "mean_coefficients"]
 
+LEAST_S0 = 1e-100  # Stands in for zero, so that every law has a positive mean.
 _GRID_POINTS = 64
 
 
@@ -51,7 +52,7 @@ def mean_coefficients(a: float) -> tuple[float, float]:
 
 
 def split(a: float, s0: float, w0: FloatArray, w1: FloatArray) -> Parts:
-    s0 = max(float(s0), 1e-100)
+    s0 = max(float(s0), LEAST_S0)
     w0, w1 = np.broadcast_arrays(np.atleast_1d(w0), w1)
     bounds, counts, masses = count_rules(s0, count_intensity(a, w0, w1))
     lengths = bounds[1:] - bounds[:-1]

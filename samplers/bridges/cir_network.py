@@ -16,15 +16,24 @@ import numpy as np
 from samplers.bridges.spline import NODES, four_point_weights
 from samplers.checks import FloatArray
 from samplers.compiled import kernel
-from samplers.network import PRETRAINED, Weights
+from samplers.network import PRETRAINED, PathLike, Weights
 
 KIND = "cir"
+TABLE_ROWS = 193
 WIDEST = 6.0  # The largest trained spread: a deviation of 200 means, as when s + 2w is about 1e-5.
+
+
+def load(path: PathLike) -> Weights:
+    weights = Weights.load(path, KIND)
+    sizes, table = weights.network.sizes, weights.tensors.get("inverse_gaussian", np.empty(0))
+    if (sizes[0], sizes[-1]) != (4, len(NODES)) or table.shape != (TABLE_ROWS, len(NODES)):
+        raise ValueError(f"{path} does not have the shape of a CIR network. Make one with: pricer train cir")
+    return weights
 
 
 @cache
 def shipped() -> Weights:
-    return Weights.load(PRETRAINED / "cir.safetensors", KIND)
+    return load(PRETRAINED / "cir.safetensors")
 
 
 def memory_of(a: Any) -> Any:

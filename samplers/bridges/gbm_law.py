@@ -12,8 +12,8 @@ from numpy.typing import ArrayLike
 
 from samplers.bridges.spline import NODES
 from samplers.checks import FloatArray
-from samplers.exact.gbm import mean
-from samplers.network import PRETRAINED, Weights
+from samplers.exact.gbm import mean, small_noise_spread
+from samplers.network import PRETRAINED, PathLike, Weights
 
 __all__ = ["NODES", "log_ratio_quantiles", "mean"]
 
@@ -21,9 +21,16 @@ KIND = "gbm"
 LARGEST_N, LARGEST_X = 4.0, 40.0
 
 
+def load(path: PathLike) -> Weights:
+    weights = Weights.load(path, KIND)
+    if (weights.network.sizes[0], weights.network.sizes[-1]) != (3, len(NODES)):
+        raise ValueError(f"{path} does not have the shape of a GBM network. Make one with: pricer train gbm")
+    return weights
+
+
 @cache
 def shipped() -> Weights:
-    return Weights.load(PRETRAINED / "gbm.safetensors", KIND)
+    return load(PRETRAINED / "gbm.safetensors")
 
 
 def log_ratio_quantiles(n: Any, x: ArrayLike, weights: Weights | None = None) -> FloatArray:
@@ -36,12 +43,6 @@ def log_ratio_quantiles(n: Any, x: ArrayLike, weights: Weights | None = None) ->
         )
     spread = small_noise_spread(n, x)[:, None]
     return spread * (NODES + spread * (weights or shipped()).network(features(n, x)))
-
-
-def small_noise_spread(n: Any, x: FloatArray) -> FloatArray:
-    """The deviation of log Y to first order in n, for x >= 0."""
-    far = np.maximum(x, 0.01)
-    return n * np.sqrt(np.where(x < 0.01, 1 / 3 - x * x / 45, (far / np.tanh(far) - 1) / far**2))
 
 
 def features(n: Any, x: FloatArray) -> FloatArray:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from samplers.bridges.spline import NODES, REACH, SPACING, cubic_root, fill_slopes
+from samplers.bridges.spline import NODES, REACH, SPACING, cubic_root, fill_slopes, position_of, value_at
 from samplers.checks import FloatArray
 from samplers.compiled import inline, kernel
 from samplers.vectormath import normal_cdf, normal_quantile
@@ -109,3 +109,17 @@ def _positions(
             t = cubic_root(rises[j], firsts[j], seconds[j], gaps[j], gaps[j] / rises[j])
             t = cubic_root(rises[j], firsts[j], seconds[j], gaps[j], t)
             found[j] = cells[j] + cubic_root(rises[j], firsts[j], seconds[j], gaps[j], t)
+
+
+@kernel
+def read_scores(scores: Any, mixtures: Any, positions: Any, found: Any) -> None:
+    """Writes to `found` the score of mixture `mixtures[i]` at `positions[i]` on its grid."""
+    for i in range(len(found)):
+        found[i] = value_at(scores[mixtures[i]], positions[i])
+
+
+@kernel
+def read_positions(scores: Any, mixtures: Any, wanted: Any, found: Any) -> None:
+    """The inverse of `read_scores`."""
+    for i in range(len(found)):
+        found[i] = position_of(scores[mixtures[i]], wanted[i])

@@ -5,7 +5,7 @@ For dv = kappa (theta - v) dt + xi sqrt(v) dW over a step h from v0 to v1, with 
     a = kappa h / 2,   s0 = 2 kappa theta / xi^2,   w_i = v_i / (xi^2 h),   J = I / (xi^2 h^2).
 
 J is a mixture over a Bessel count n. Given n its law depends only on a, s = s0 + 2n and w = w0 + w1 (Glasserman
-and Kim, Finance and Stochastics 15, 2011; Choi and Kwok, EJOR 314, 2024).
+and Kim, Finance and Stochastics 15, 2011; Choi and Kwok, 2023).
 """
 
 from typing import Any
@@ -57,7 +57,11 @@ def transform_given_count(a: Any, s: Any, w: Any) -> Transform:
 
 
 def cdf(j: FloatArray, a: float, s0: float, w0: float, w1: float) -> FloatArray:
-    """P(J <= j) for positive j, given only the ends."""
+    """P(J <= j), given only the ends. s0 must be positive."""
     _, counts, masses = count_rules(s0, count_intensity(a, np.array([w0]), np.array([w1])))
-    parts = (transform_given_count(a, s0 + 2 * n, w0 + w1).tails(j)[0] for n in counts)
-    return np.clip(sum(mass * part for mass, part in zip(masses, parts, strict=True)), 0, 1)
+    mean_w, mean_s, variance_w, variance_s = moment_coefficients(a)
+    total, w = np.zeros(len(j)), w0 + w1
+    for s, mass in zip(s0 + 2 * counts, masses, strict=True):
+        transform = transform_given_count(a, s, w)
+        total += mass * transform.cdf(j, mean_w * w + mean_s * s, np.sqrt(variance_w * w + variance_s * s))
+    return np.minimum(total, 1.0)

@@ -15,7 +15,7 @@ from samplers.compiled import inline, kernel
 
 MOST_COUNTS = 48
 _NEGLIGIBLE = 1e-11
-_STIRLING_STRIDE = 10
+_STIRLING_STRIDE = 32
 
 
 def count_rules(s0: float, q: FloatArray) -> tuple[NDArray[np.intp], FloatArray, FloatArray]:
@@ -26,8 +26,15 @@ def count_rules(s0: float, q: FloatArray) -> tuple[NDArray[np.intp], FloatArray,
     return bounds, counts[: bounds[-1]], masses[: bounds[-1]]
 
 
+def draw_counts(s0: float, q: FloatArray, uniforms: FloatArray) -> FloatArray:
+    """For each uniform number, a count drawn from the rule for its q. A single q serves them all."""
+    drawn = np.empty(len(uniforms))
+    _draw_counts(*count_rules(s0, q), uniforms, drawn)
+    return drawn
+
+
 @inline
-def mode_and_deviation(s0: float, q: float) -> tuple[float, float]:
+def _mode_and_deviation(s0: float, q: float) -> tuple[float, float]:
     """The likeliest count, and the deviation of the normal law with the same curvature there."""
     mode = max(np.ceil(2 * (q - s0) / (1 + s0 + math.sqrt((s0 - 1) ** 2 + 4 * q))), 0.0)
     return mode, math.sqrt(mode * (mode + s0) / (2 * mode + s0))
@@ -45,16 +52,16 @@ def _odds(s0: float, q: float, n: float, stride: float) -> float:
     if stride >= _STIRLING_STRIDE:
         first = math.log(q / ((n + 1) * (n + s0)))
         return math.exp(stride * first - _log_rising(n + 1, stride) - _log_rising(n + s0, stride))
-    odds = 1.0
+    against, per_q = 1.0, 1 / q
     for k in range(int(stride)):
-        odds *= q / ((n + k + 1) * (n + k + s0))
-    return odds
+        against *= (n + k + 1) * (n + k + s0) * per_q
+    return 1 / against
 
 
 @kernel
 def _count_rules(s0: float, q: Any, bounds: Any, counts: Any, masses: Any) -> None:
     for i in range(len(q)):
-        mode, deviation = mode_and_deviation(s0, q[i])
+        mode, deviation = _mode_and_deviation(s0, q[i])
         stride = max(np.floor(deviation - 0.5), 1.0)
         first = end = bounds[i]
         total = 0.0
@@ -73,3 +80,14 @@ def _count_rules(s0: float, q: Any, bounds: Any, counts: Any, masses: Any) -> No
         for k in range(first, end):
             masses[k] /= total
         bounds[i + 1] = end
+
+
+@kernel
+def _draw_counts(bounds: Any, counts: Any, masses: Any, uniforms: Any, drawn: Any) -> None:
+    for i in range(len(drawn)):
+        rule = min(i, len(bounds) - 2)
+        chosen, passed = bounds[rule], 0.0
+        for k in range(bounds[rule], bounds[rule + 1] - 1):
+            passed += masses[k]
+            chosen += passed <= uniforms[i]
+        drawn[i] = counts[chosen]

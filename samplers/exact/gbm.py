@@ -1,8 +1,8 @@
 """The exact law of the bridge of a geometric Brownian motion, in dimensionless terms.
 
 For d sigma = nu sigma dZ over a step h, let n = nu sqrt(h) and x = log(sigma1 / sigma0). The integral of sigma^2 is
-sigma0 sigma1 h Y, where the law of Y depends only on n and |x|. The transform is that of 1 / Y (Matsumoto and Yor,
-Probability Surveys 2, 2005; Cai, Song and Chen, Operations Research 65, 2017).
+sigma0 sigma1 h Y, where the law of Y depends only on n and |x|. The transform is that of 1 / Y
+(Cai, Song and Chen, Operations Research 65, 2017).
 """
 
 from typing import Any
@@ -31,3 +31,17 @@ def reciprocal_transform(n: Any, x: Any) -> Transform:
         return (x * x - distance * distance) / (2 * n * n)
 
     return Transform(log, edge=(1 + np.cosh(x)) / (n * n))
+
+
+def small_noise_spread(n: Any, x: FloatArray) -> FloatArray:
+    """The deviation of log Y to first order in n, for x >= 0."""
+    far = np.maximum(x, 0.01)
+    return n * np.sqrt(np.where(x < 0.01, 1 / 3 - x * x / 45, (far / np.tanh(far) - 1) / far**2))
+
+
+def cdf(y: FloatArray, n: float, x: float) -> FloatArray:
+    """P(Y <= y), for x >= 0."""
+    centre = 1 / float(mean(0.0, x))
+    deviation = centre * float(small_noise_spread(n, np.array(x)))
+    below = reciprocal_transform(n, x).cdf(1 / np.maximum(y, 1e-300), centre, deviation)
+    return np.where(y > 0, 1 - below, 0.0)

@@ -2,7 +2,7 @@
 
 The transform's singularities lie on the real axis, at u <= -edge. With u = beta^2 - edge, Bromwich's integral is
 taken along the vertical line in beta through the saddle point. There the integrand is close to a Gaussian, so the
-midpoint rule converges geometrically (Weideman and Trefethen, Math. Comp. 76, 2007, on parabolic contours).
+midpoint rule converges geometrically.
 """
 
 from collections.abc import Callable
@@ -21,6 +21,7 @@ _CLEARANCE = 1.5
 
 _LEAST_PROBABILITY = 1e-250
 _LONGEST_MOVE = 2.0
+_NARROWEST = 1e-5  # Rounding costs about 1e-16 / (deviation / mean)^2 in probability.
 
 
 @dataclass(frozen=True)
@@ -29,6 +30,17 @@ class Transform:
 
     log: Callable[[Any], Any]
     edge: Any
+
+    def cdf(self, x: FloatArray, mean: float, deviation: float) -> FloatArray:
+        """P(X <= x) for any x, for one law. Its rough mean and deviation say where the CDF is 0 or 1 to rounding."""
+        if deviation < _NARROWEST * mean:
+            raise ValueError(
+                f"The exact CDF needs a law whose deviation is at least {_NARROWEST:g} of its mean, "
+                f"got {deviation / mean:.1e}. A law so narrow is normal, and `cdf` gives that limit."
+            )
+        lowest = max(mean - 40 * deviation, 1e-6 * mean / (1 + (deviation / mean) ** 2))
+        inside = np.clip(x, lowest, mean + 40 * (deviation + 1 / self.edge))
+        return np.where(x > 0, np.clip(self.tails(inside)[0], 0, 1), 0.0)
 
     def tails(self, x: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
         """The probabilities below and above x, and the density at x."""

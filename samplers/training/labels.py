@@ -25,6 +25,7 @@ class Labels:
     log_ratios: FloatArray
     base: FloatArray
     unit: FloatArray
+    emphasis: FloatArray | float = 1.0
 
 
 def cir_labels(points: FloatArray) -> Labels:
@@ -43,13 +44,14 @@ def cir_labels(points: FloatArray) -> Labels:
         return transform.log_quantiles(NODES, base[rows] + log_mean[rows])
 
     inputs, unit = cir_network.features(memory, share, spread), cir_network.departure_unit(memory, spread)
-    return Labels(inputs, _in_batches(solve, len(points)) - log_mean, base, unit[:, None])
+    emphasis = 1 / (1 + (spread / 3) ** 2)  # The widest laws are the hardest to fit, and weigh least in a price.
+    return Labels(inputs, _in_batches(solve, len(points)) - log_mean, base, unit[:, None], emphasis[:, None])
 
 
 def gbm_labels(points: FloatArray) -> Labels:
     n = 0.003 + (gbm_law.LARGEST_N - 0.003) * _towards_edges(points[:, 0])
     x = np.sinh(np.arcsinh(gbm_law.LARGEST_X / 2) * points[:, 1]) * 2
-    spread, log_mean = gbm_law.small_noise_spread(n, x)[:, None], np.log(gbm.mean(n, x))[:, None]
+    spread, log_mean = gbm.small_noise_spread(n, x)[:, None], np.log(gbm.mean(n, x))[:, None]
     guess = np.log(gbm.mean(n / 2, x))[:, None] + spread * NODES * np.where(NODES < 0, 1 / (1 + spread), 1)
 
     def solve(rows: slice) -> FloatArray:
@@ -61,7 +63,7 @@ def gbm_labels(points: FloatArray) -> Labels:
 @cache
 def inverse_gaussian_table() -> FloatArray:
     """log(quantile / mean) / spread, by bisection on the closed-form CDF. At zero spread the law is normal."""
-    spread = np.linspace(0, cir_network.WIDEST, 193)[1:, None]
+    spread = np.linspace(0, cir_network.WIDEST, cir_network.TABLE_ROWS)[1:, None]
     deviation, side = np.sinh(spread), np.where(NODES < 0, 1, -1)
     y = np.zeros((len(spread), len(NODES)))
     for halving in range(50):

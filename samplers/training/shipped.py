@@ -15,7 +15,7 @@ from samplers.network import Network, PathLike, Weights
 from samplers.training import labels, soap
 
 # A price feels the tails less than the middle, but the moments of a wide law come from them.
-_EMPHASIS = 0.25 + 0.75 * np.exp(-(NODES**2) / 8)
+_EMPHASIS = 0.05 + 0.95 * np.exp(-(NODES**2) / 4)
 
 
 @dataclass(frozen=True)
@@ -32,17 +32,17 @@ PLANS = {
     cir_network.KIND: Plan(
         labels.cir_labels,
         {"memory": (0, 1), "share": (0, 1), "spread": (0, cir_network.WIDEST)},
-        laws=8192,
-        widths=(48, 48, 48),
-        steps=40_000,
+        laws=10_000,
+        widths=(32, 40, 48, 56),
+        steps=70_000,
         tensors=lambda: {"inverse_gaussian": labels.inverse_gaussian_table()},
     ),
     gbm_law.KIND: Plan(
         labels.gbm_labels,
         {"n": (0, gbm_law.LARGEST_N), "x": (-gbm_law.LARGEST_X, gbm_law.LARGEST_X)},
-        laws=2048,
+        laws=2_000,
         widths=(32, 32, 32),
-        steps=30_000,
+        steps=20_000,
     ),
 }
 
@@ -61,7 +61,7 @@ def train_shipped(
     rng, dimensions = np.random.default_rng(seed), len(plan.domain)
     seen = plan.label(qmc.Halton(dimensions, seed=rng).random(laws))
     unseen = plan.label(rng.random((laws // 4, dimensions)))
-    importance = _EMPHASIS * seen.unit / _slopes(seen)
+    importance = _EMPHASIS * seen.emphasis * seen.unit / _slopes(seen)
     network = soap.fit(seen.inputs, (seen.log_ratios - seen.base) / seen.unit, importance, plan.widths, steps, seed)
 
     recipe = {"labels": "Laplace inversion", "laws": laws, "nodes": len(NODES), "widths": plan.widths}

@@ -1,4 +1,4 @@
-"""Least-squares fitting by SOAP: Adam in the eigenbasis of each layer's gradients (Vyas and others, ICLR 2025).
+"""Fitting by SOAP: Adam in the eigenbasis of each layer's gradients (Vyas and others, arXiv:2409.11321).
 
 Exact labels have no noise, so the optimiser sets the error, and a second-order one goes much further than Adam.
 """
@@ -11,15 +11,15 @@ from samplers.network import Network
 from samplers.progress import progress
 from samplers.training.mlp import build_mlp, to_network
 
-BATCH, RATE = 512, 4e-3
-_MEAN_DECAY, _SQUARE_DECAY = 0.97, 0.99
+BATCH, RATE = 512, 0.015
+_MEAN_DECAY, _SQUARE_DECAY = 0.99, 0.99
 _STEPS_PER_BASIS = 20
 
 
 def fit(
     inputs: FloatArray, targets: FloatArray, importance: FloatArray, widths: Sequence[int], steps: int, seed: int
 ) -> Network:
-    """The tanh network that minimises the mean of (importance * (output - target))^2."""
+    """The tanh network that keeps importance * (output - target) small in every row."""
     torch = optional_module("torch", "train")
     mlp = build_mlp([inputs.shape[1], *widths, targets.shape[1]], "tanh", seed)
     layers = [_Layer(torch, linear) for linear in list(mlp)[::2]]
@@ -33,8 +33,9 @@ def fit(
                 rows = torch.randint(len(inputs), (BATCH,), generator=generator)
                 given, wanted, weight = (array.index_select(0, rows) for array in data)
                 mlp.zero_grad()
-                # The root keeps the gradients' size steady while the error falls by orders of magnitude.
-                torch.linalg.vector_norm(weight * (mlp(given) - wanted)).backward()
+                squares = (weight * (mlp(given) - wanted)).square().sum(dim=1)
+                # The norm attends to the worst rows. The root keeps the gradients' size steady as the error falls.
+                torch.linalg.vector_norm(squares).sqrt().backward()
                 rate = RATE * min(step / 100, 1.0) * (1 - step / (steps + 1)) ** 2
                 with torch.no_grad():
                     for layer in layers:
