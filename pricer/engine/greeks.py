@@ -7,6 +7,7 @@ from dataclasses import dataclass, fields, replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from pricer.analytic import spot_law
 from pricer.market import Market, Rate, ZeroCurve
@@ -25,10 +26,10 @@ Stencil = list[tuple[Scenario, float]]
 """A Greek is the sum of these scenarios' prices, each times its weight."""
 
 _RATE_BUMP = 1e-4
-_RELATIVE_BUMP = 0.01
-_ABSOLUTE_BUMPS = {"rho": 0.005, "beta": 0.005, "jump_mean": 0.002}
+_RELATIVE_BUMP = 0.004
+_ABSOLUTE_BUMPS = {"rho": 0.002, "beta": 0.005, "jump_mean": 0.002}
 # Where a parameter is near zero, its bump is relative to this size.
-_TYPICAL = {"v0": 0.01, "kappa": 0.2, "theta": 0.01, "xi": 0.1, "nu": 0.1, "jump_intensity": 1.0, "jump_vol": 0.05}
+_TYPICAL = {"v0": 0.01, "kappa": 0.2, "theta": 0.01, "xi": 0.1, "nu": 0.1, "jump_intensity": 2.5, "jump_vol": 0.05}
 _BOUNDS = {"rho": (-1.0, 1.0), "beta": (1e-12, 1.0), "jump_mean": (-5.0, 5.0), "jump_vol": (0.0, 5.0)}
 
 
@@ -68,7 +69,22 @@ def spot_stencils(base: Scenario, maturity: float, smooth: bool, largest: float 
 def theta_stencil(base: Scenario, first_step: float, first_date: float, smooth: bool) -> Stencil:
     """The change in value a year as today moves on, with the spot, the variance and the calendar held."""
     bump = min(first_step / 2, first_date * (0.005 if smooth else 0.05))
-    return _central(lambda move: replace(base, start=move), bump)
+    market = vars(base.market)
+    with warnings.catch_warnings(action="ignore"):
+        return _central(lambda move: Scenario(base.model, _Later(**market, start=move), move), bump)
+
+
+@dataclass(frozen=True)
+class _Later(Market):
+    """The same spot and curves, seen from the time `start`."""
+
+    start: float = 0.0
+
+    def discount(self, time: ArrayLike) -> Any:
+        return super().discount(time) / super().discount(self.start)
+
+    def growth(self, time: ArrayLike) -> Any:
+        return super().growth(time) / super().growth(self.start)
 
 
 def _central(moved: Callable[[float], Scenario], bump: float) -> Stencil:

@@ -59,8 +59,7 @@ class Valuation:
             for scenario in self._steppers:
                 if scenario not in prices:
                     paths = self._simulated(scenario, normals, self._conditional or self._smoothed)
-                    discount = scenario.market.discount(scenario.start)
-                    prices[scenario] = self._scenario_sums(scenario, paths, block) / discount
+                    prices[scenario] = self._scenario_sums(scenario, paths, block)
             for name, stencil in self._stencils.items():
                 sums["greek", name] = np.sum([weight * prices[scenario] for scenario, weight in stencil], axis=0)
         return sums

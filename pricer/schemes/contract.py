@@ -22,7 +22,7 @@ class Grid:
     observed: NDArray[np.bool_]
     """Whether the product looks at each of `times`. It always looks at the last."""
     start: float = 0.0
-    """When the paths leave the market's spot and the model's initial variance. Theta moves it."""
+    """When the paths leave the market's spot and the model's initial variance. Theta moves it, and the market's with it."""
 
     @property
     def steps(self) -> FloatArray:
@@ -35,7 +35,7 @@ class Grid:
 
     def forwards(self, market: Market) -> FloatArray:
         """The mean of the spot on each of `dates`."""
-        return market.forward(self.dates) / market.growth(self.start)
+        return market.forward(self.dates)
 
     def on_dates(self, normals: Normals) -> FloatArray:
         """Turns one normal for each (step, path) into one for each (date, path), by adding up Brownian steps."""
