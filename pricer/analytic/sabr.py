@@ -51,7 +51,25 @@ def reference(model: SABR, forward: float, strikes: FloatArray, maturity: float)
     else:
         found = _finite_differences(floored, forward, strikes, maturity)
         return replace(found, time_values=found.time_values * has_value, errors=found.errors * has_value)
-    return Reference(np.maximum(values, 0.0) * has_value, np.zeros(len(strikes)), True, "exact formula")
+    return Reference(np.maximum(values, 0.0) * has_value, np.zeros(len(strikes)), True, "an exact formula")
+
+
+def cdf(model: SABR, forward: float, levels: FloatArray, maturity: float) -> tuple[FloatArray, FloatArray]:
+    """The chance of ending at or below each level, as the put's slope, and its error. NaN too close to zero."""
+    start, shifted = forward + model.shift, levels + model.shift
+    bumps = np.full(len(levels), 1e-3 * model.alpha * abs(start) ** model.beta * math.sqrt(maturity))
+    known = np.full(len(levels), True)
+    if model.beta > 0:
+        bumps = np.minimum(bumps, 1e-3 * shifted)
+        known = (shifted > 1e-6 * start) & (shifted ** (1 - model.beta) > 0.05 * start ** (1 - model.beta))
+    values, errors = np.full((2, len(levels)), np.nan)
+    if known.any():
+        strikes = levels[known] + np.outer([-1, 1], bumps[known])
+        found = reference(model, forward, strikes.ravel(), maturity)
+        puts = found.time_values.reshape(2, -1) + np.maximum(strikes - forward, 0.0)
+        rises = np.abs(np.diff([puts, found.errors.reshape(2, -1)], axis=1)[:, 0])
+        values[known], errors[known] = rises / (2 * bumps[known])
+    return values, errors
 
 
 def _finite_differences(model: SABR, forward: float, strikes: FloatArray, maturity: float) -> Reference:

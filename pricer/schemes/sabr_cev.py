@@ -32,8 +32,6 @@ class CevTable(NamedTuple):
     b: float
     row_scale: float
     quantiles: Table
-    coupling: Table
-    """For each row, the covariance of F1 with the Brownian step over its covariance with w."""
 
 
 @inline
@@ -57,7 +55,7 @@ def log_growth(quantiles: Table, b: Any, row_scale: Any, size: Any, w: Any) -> A
     change = s * (f32(2) * s - size + f32(2) * (f32(1) + s) * bilinear(quantiles, _COLUMNS, row, column, along))
     ratio = f32(1) + change
     # The second term gives back the digits of a small change that the sum rounded away.
-    log_ratio = log32(ratio) + (change - (ratio - f32(1))) * (f32(1) if ratio < f32(2) else f32(0))
+    log_ratio = log32(ratio) + (change - (ratio - f32(1)) if ratio < f32(2) else f32(0))
     return log_ratio * (f32(0.5) / b) if (ratio > 0) & (row < f32(ROWS - 1.01)) else f32(-np.inf)
 
 
@@ -83,8 +81,7 @@ def cev_table(beta: float) -> CevTable:
     slopes = 2 * ends * np.exp(-(draws**2) / 2) / (np.sqrt(2 * np.pi) * density)
     quantiles = (_hermite(draws, ends**2 - start**2, slopes) - dimension) / (2 * (start + 1))
     quantiles = unbiased(unbiased(np.vstack([_NODES, quantiles]), axis=0))
-    coupling = np.append(1.0, _coupling(b, start, ends, density, draws))
-    return CevTable(b, row_scale, quantiles.astype(f32).ravel(), coupling.astype(f32))
+    return CevTable(b, row_scale, quantiles.astype(f32).ravel())
 
 
 def _log_density(order: float, start: FloatArray, ends: FloatArray) -> FloatArray:
@@ -108,11 +105,3 @@ def _hermite(draws: FloatArray, values: FloatArray, slopes: FloatArray) -> Float
     chord, first, last = np.diff(values)[rows, left] / width, slopes[rows, left], slopes[rows, left + 1]
     t = np.maximum(offset, 0.0) / width
     return values[rows, left] + offset * (first + t * (3 * chord - 2 * first - last + t * (first + last - 2 * chord)))
-
-
-def _coupling(b: float, start: FloatArray, ends: FloatArray, density: FloatArray, draws: FloatArray) -> FloatArray:
-    """E[F1 W] / E[F1 w]. By Ito's formula, E[F1 W] = 2 E[F1 (X1 - X0)] / (1 + b) for a step of unit variance."""
-    log_weights = np.log(density) + np.log(ends / start) / b
-    weights = np.exp(log_weights - log_weights.max(axis=1, keepdims=True))
-    # Weighting by F1 moves X1 up by (1 + b) / (2 b X0) a unit of time, but moves W up by 1 / (b X0).
-    return np.clip(2 / (1 + b) * (weights * (ends - start)).sum(axis=1) / (weights * draws).sum(axis=1), 0.0, 1.0)

@@ -5,12 +5,11 @@ A exp(-x) depends only on n and |x|, and the squared-volatility bridge's network
 """
 
 from functools import lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from pricer.schemes.contract import Grid
 from pricer.schemes.tables import cell, lerp, unbiased
 from samplers.bridges import gbm_law
 from samplers.checks import FloatArray
@@ -19,23 +18,31 @@ from samplers.vectormath import exp32, expm1_32, f32, i32
 
 Table = NDArray[np.float32]
 
-LARGEST_SPREAD = 3.5
-"""The network is trained up to this n."""
+LARGEST_SPREAD = gbm_law.LARGEST_N
 _LEAST_SPREAD = 1e-12  # The step divides by n.
 _FARTHEST, _ROWS_PER_UNIT = 8.5, 8  # Rows are even in |x| / n.
 _COLUMNS, _COLUMNS_PER_UNIT = len(gbm_law.NODES), 4
 
 
-def distinct_spreads(nu: float, grid: Grid) -> tuple[FloatArray, NDArray[np.intp]]:
-    """The values of n on a grid, and which of them each step has."""
-    spreads = np.maximum(nu * np.sqrt(grid.steps), _LEAST_SPREAD).astype(f32)
-    if spreads.max() > LARGEST_SPREAD:
-        raise ValueError(
-            f"At nu = {nu:g} a 7L step spans at most {(LARGEST_SPREAD / nu) ** 2:.3g} years, got "
-            f"{grid.steps.max():.3g}. Use more steps, or leave steps out."
-        )
-    distinct, which = np.unique(spreads, return_inverse=True)
-    return distinct.astype(np.float64), which
+class VolatilitySteps(NamedTuple):
+    """A grid's steps. Those of one length are of one kind, and share a table."""
+
+    root_lengths: FloatArray
+    kinds: NDArray[np.intp]
+    spreads: FloatArray
+    """n, for each kind."""
+    bridges: Table
+
+    @classmethod
+    def of(cls, nu: float, lengths: FloatArray) -> "VolatilitySteps":
+        spreads = np.maximum(nu * np.sqrt(lengths), _LEAST_SPREAD).astype(f32).astype(np.float64)
+        if spreads.max() > LARGEST_SPREAD:
+            raise ValueError(
+                f"At nu = {nu:g} a 7L step spans at most {(LARGEST_SPREAD / nu) ** 2:.3g} years, got "
+                f"{lengths.max():.3g}. Use more steps, or leave steps out."
+            )
+        spreads, kinds = np.unique(spreads, return_inverse=True)
+        return cls(np.sqrt(lengths), kinds, spreads, np.stack([bridge_table(n) for n in spreads]))
 
 
 @lru_cache(maxsize=512)
