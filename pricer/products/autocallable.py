@@ -79,7 +79,7 @@ class Autocallable:
     def smoothed_value(self, paths: GaussianPaths, market: Market) -> FloatArray:
         initial, call_levels, coupon_levels, knock_in = self._levels(market)
         discounts, last = market.discount(paths.times), len(self.dates) - 1
-        alive = intact = Walk.start(paths)
+        alive = intact = Walk.start(paths, market)
         value = np.zeros(len(paths.mean))
         for date in range(last + 1):
             # This date's coupon is paid when the spot is first above the coupon barrier, so it has its own walk.

@@ -90,7 +90,7 @@ class Barrier:
 
     def smoothed_value(self, paths: GaussianPaths, market: Market) -> FloatArray:
         discounts = market.discount(paths.times)
-        walk, hit = Walk.start(paths), np.zeros(len(paths.mean))
+        walk, hit = Walk.start(paths, market), np.zeros(len(paths.mean))
         for discount in discounts[: len(self.dates)]:
             before, walk = walk, walk.step(*self.corridor)
             hit += discount * (before.weight - walk.weight)
@@ -98,7 +98,7 @@ class Barrier:
             out = self._mean_payoff(before, *self.corridor)
         else:
             out = self._mean_payoff(walk, -inf, inf)
-        vanilla = self._mean_payoff(Walk.start(paths.on([-1])), -inf, inf) if self.knock == "in" else out
+        vanilla = self._mean_payoff(Walk.start(paths.on([-1]), market), -inf, inf) if self.knock == "in" else out
         return self.settlement(discounts[-1] * vanilla, discounts[-1] * out, walk.weight, hit, market)
 
     def settlement(self, vanilla: FloatArray, out: FloatArray, survival: Any, hit: Any, market: Market) -> FloatArray:
@@ -127,10 +127,9 @@ class Barrier:
         low, high = self.corridor
         if self.breached or low < spot < high:
             return bool(self.breached)
-        if self.dates and self.breached is None:
-            message = (
-                f"The spot, {spot:g}, is at or beyond a barrier, so the option is priced as knocked {self.knock}. "
-                "If only its dates count, set breached to False (--breached no)."
-            )
-            warnings.warn(message, PricingWarning, stacklevel=2)
-        return not self.dates or self.breached is None
+        if self.dates and self.breached is False:
+            return False
+        message = f"The spot, {spot:g}, is at or beyond a barrier, so the option is priced as knocked {self.knock}."
+        way_out = " If only its dates count, set breached to False (--breached no)." if self.dates else ""
+        warnings.warn(message + way_out, PricingWarning, stacklevel=2)
+        return True

@@ -17,11 +17,12 @@ from pricer.analytic import spot_law
 from pricer.market import Market, PricingWarning
 from pricer.models import SABR, Bates, Model
 from pricer.paths import Paths
+from pricer.products import fixings
 from samplers.checks import FloatArray
 from samplers.compiled import inline, kernel
 from samplers.vectormath import exp32, f32
 
-_FEWEST_STEPS, _MOST_STEPS = 32, 4096
+_FEWEST_STEPS, _MOST_STEPS = 40, 4096
 _FAR = 1e12  # Stands for a barrier that is absent, on the bridge's scale.
 
 
@@ -35,8 +36,8 @@ def step_count(model: Model, market: Market, maturity: float, lower: float, uppe
         variance = max(spot_law.total_variance(model, maturity), 1e-12)
         xi, kappa = float(np.max(model.xi)), float(np.max(model.kappa))
         jumps = model.jump_intensity if isinstance(model, Bates) else 0.0
-        needed = maturity * (4 * xi**2 * maturity / variance + 4 * kappa + 8 * jumps)
-    low, high = _bridge_scale(model, np.array([lower, upper]))
+        needed = maturity * (5 * xi**2 * maturity / variance + 4 * kappa + 64 * jumps)
+    low, high = bridge_scale(model, np.array([lower, upper]))
     needed = max(needed, 16 * variance / max(high - low, 1e-12) ** 2, _FEWEST_STEPS)
     if needed > _MOST_STEPS:
         warnings.warn(
@@ -52,10 +53,10 @@ def watch(paths: Paths, market: Market, model: Model, lower: float, upper: float
     """Each path's chance of staying between the barriers, and the value of 1 paid when it first does not."""
     times = np.concatenate([[0.0], paths.times])
     # SABR's local volatility is that of the forward to the last date.
-    growth = market.growth(times[-1]) / market.growth(times) if isinstance(model, SABR) else np.ones(times.size)
-    levels = _bridge_scale(model, np.outer([lower, upper], growth))
-    today = np.full(len(paths.spot), _bridge_scale(model, market.spot * growth[0]))
-    walk = _bridge_scale(model, paths.spot.T * growth[1:, None]) if isinstance(model, SABR) else np.log(paths.spot.T)
+    growth = fixings.growth_to_last(paths, market) if isinstance(model, SABR) else np.ones(times.size)
+    levels = bridge_scale(model, np.outer([lower, upper], growth))
+    today = np.full(len(paths.spot), bridge_scale(model, market.spot * growth[0]))
+    walk = bridge_scale(model, paths.spot.T * growth[1:, None]) if isinstance(model, SABR) else np.log(paths.spot.T)
     if isinstance(model, SABR) and 0 < model.beta < 1 and lower <= -model.shift:
         # Absorption is the only way to touch this barrier, and the paths show it.
         levels[0] = -_FAR / 2
@@ -73,7 +74,7 @@ def watch(paths: Paths, market: Market, model: Model, lower: float, upper: float
     return survival, hit
 
 
-def _bridge_scale(model: Model, level: Any) -> Any:
+def bridge_scale(model: Model, level: Any) -> Any:
     """The integral of one over the local volatility (Lamperti's transform)."""
     beta, shift = (model.beta, model.shift) if isinstance(model, SABR) else (1.0, 0.0)
     if beta > 0:

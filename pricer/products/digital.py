@@ -1,10 +1,10 @@
 """The cash-or-nothing option."""
 
+import math
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import numpy as np
-from scipy.special import ndtr
 
 from pricer.analytic import fourier
 from pricer.dates import Schedule, future_time
@@ -14,8 +14,11 @@ from pricer.paths import GaussianPaths, Paths
 from pricer.products import terms
 from pricer.products.contract import Setting
 from pricer.products.european import check_strikes
+from pricer.products.survival import LEAST_VARIANCE
 from samplers import checks
 from samplers.checks import FloatArray
+from samplers.compiled import kernel
+from samplers.vectormath import normal_cdf
 
 
 @dataclass(frozen=True)
@@ -44,9 +47,11 @@ class Digital:
         return market.discount(self.maturity) * (above if self.type == "call" else ~above).T
 
     def conditional_value(self, paths: GaussianPaths, market: Market) -> FloatArray:
-        deviation = np.sqrt(np.maximum(paths.residual[:, -1], 1e-60))
-        distance = (paths.mean[:, -1] - paths.to_walk(np.asarray(self.strike)[..., None])) / deviation
-        return market.discount(self.maturity) * ndtr(terms.sign(self.type) * distance).T
+        mean, residual = np.ascontiguousarray(paths.mean[:, -1]), np.ascontiguousarray(paths.residual[:, -1])
+        levels = np.array(paths.to_walk(np.atleast_1d(self.strike)))
+        values = np.empty((levels.size, mean.size))
+        _chances(mean, residual, levels, terms.sign(self.type), float(market.discount(self.maturity)), values)
+        return values.T if np.ndim(self.strike) else values[0]
 
     def reference(self, model: Model, market: Market) -> Any:
         check_strikes(self.strike, model)
@@ -58,3 +63,11 @@ class Digital:
     def adapt(self, setting: Setting) -> "Digital":
         check_strikes(self.strike, setting.model)
         return self
+
+
+@kernel
+def _chances(mean: FloatArray, variance: FloatArray, levels: Any, sign: float, scale: float, out: FloatArray) -> None:
+    for k in range(levels.size):
+        for i in range(mean.size):
+            distance = (mean[i] - levels[k]) / math.sqrt(max(variance[i], LEAST_VARIANCE))
+            out[k, i] = scale * normal_cdf(sign * distance)

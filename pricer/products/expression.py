@@ -55,10 +55,13 @@ class _Translator:
             case ast.Call(ast.Name("where"), [test, yes, no], []) | ast.IfExp(test, yes, no):
                 return f"where({self._condition(test)}, {self.number(yes)}, {self.number(no)})"
             case ast.Compare() | ast.BoolOp() | ast.UnaryOp() | ast.BinOp(op=ast.BitAnd() | ast.BitOr()):
-                return f"where({self._condition(node)}, 1.0, 0.0)"
+                return self._as_number(node)
             case ast.BinOp(op=ast.BitXor()):
                 raise ValueError(f"payoff cannot hold {ast.unparse(node)!r}. For a power, write **.")
         raise ValueError(f"payoff cannot hold {ast.unparse(node)!r}. It may use {_ALLOWED}.")
+
+    def _as_number(self, condition: ast.expr) -> str:
+        return f"where({self._condition(condition)}, 1.0, 0.0)"
 
     def _condition(self, node: ast.expr) -> str:
         match node:
@@ -70,7 +73,7 @@ class _Translator:
             case ast.BinOp(left, ast.BitAnd() | ast.BitOr() as operator, right):
                 return f"({self._condition(left)} {_CONNECTIVES[type(operator)]} {self._condition(right)})"
             case ast.UnaryOp(ast.Not() | ast.Invert(), operand):
-                return f"(~{self._condition(operand)})"
+                return f"({self._as_number(operand)} < 0.5)"  # On a constant, numexpr's ~ would be an integer's.
         raise ValueError(
             f"payoff needs a comparison where it has {ast.unparse(node)!r}. "
             "Write conditions such as (last > 100) and (min > 80)."

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from pricer.market import Market
+from pricer.paths import GaussianPaths, Paths
 from pricer.products import terms
 from samplers import checks
 from samplers.checks import FloatArray
@@ -41,6 +42,12 @@ def initial_level(initial: float | None, market: Market) -> float:
     if level <= 0:
         raise ValueError(f"initial (by default the spot) must be positive, since returns start from it; got {level:g}.")
     return level
+
+
+def growth_to_last(paths: Paths | GaussianPaths, market: Market) -> FloatArray:
+    """The forward to the last date over the spot: today, then on each date. SABR describes that forward."""
+    growth = market.growth(paths.times)
+    return growth[-1] / np.concatenate([[1.0], growth])
 
 
 def arithmetic_mean(spot: FloatArray, earlier: tuple[float, ...] = ()) -> FloatArray:

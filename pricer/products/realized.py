@@ -110,7 +110,7 @@ class _UnderSabr:
         maturity = self.times[-1]
         _check_positive(paths.spot.min())
         spot = np.vstack([np.full(len(paths.spot), market.spot), paths.spot.T])
-        forward = spot * (market.growth(maturity) / market.growth(np.array((0.0, *self.times))))[:, None]
+        forward = spot * fixings.growth_to_last(paths, market)[:, None]
         local = ((forward + self.model.shift) ** self.model.beta / forward) ** 2
         total = np.einsum("dp,dp->p", local[1:] + local[:-1], np.diff(paths.integrated_variance.T, axis=0, prepend=0))
         return total / (2 * maturity)

@@ -9,12 +9,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from pricer.market import Market
 from pricer.paths import GaussianPaths
+from pricer.products import fixings
 from samplers.checks import FloatArray
 from samplers.compiled import inline, kernel
 from samplers.vectormath import exp, normal_cdf, normal_quantile
 
-_LEAST_VARIANCE = 1e-60  # Keeps a step with no noise of its own (rho = 1, or no variance) from being 0 / 0.
+LEAST_VARIANCE = 1e-60  # Keeps a step with no noise of its own (rho = 1, or no variance) from being 0 / 0.
 _FAR = 1e100  # Stands for an infinite level.
 
 
@@ -23,6 +25,8 @@ class Walk:
     """Paths that have survived so far. Levels are the spot's, and may be infinite."""
 
     law: GaussianPaths
+    scales: FloatArray
+    """On each date, the factor that makes the steps independent. A normal spot's past moves grow with its forward."""
     drifts: FloatArray
     """Each step's mean, indexed (date, path) like the next two."""
     variances: FloatArray
@@ -34,11 +38,13 @@ class Walk:
     """The date that the next step reaches."""
 
     @classmethod
-    def start(cls, law: GaussianPaths) -> "Walk":
+    def start(cls, law: GaussianPaths, market: Market) -> "Walk":
         assert law.draw is not None
-        drifts, variances = (np.diff(total.T, axis=0, prepend=0.0) for total in (law.mean, law.residual))
+        scales = np.ones(law.times.size) if law.lognormal else fixings.growth_to_last(law, market)[1:]
+        totals = (law.mean * scales, law.residual * scales**2)
+        drifts, variances = (np.diff(total.T, axis=0, prepend=0.0) for total in totals)
         drifts, variances, normals = map(np.ascontiguousarray, (drifts, variances, law.draw().T))
-        return cls(law, drifts, variances, normals, np.zeros(len(law.mean)), np.ones(len(law.mean)))
+        return cls(law, scales, drifts, variances, normals, np.zeros(len(law.mean)), np.ones(len(law.mean)))
 
     def step(self, low: float, high: float) -> "Walk":
         """The paths that also lie between two levels on the next date."""
@@ -49,12 +55,11 @@ class Walk:
     def between(self, low: float, high: float) -> tuple[FloatArray, FloatArray]:
         """The weighted means of 1 and of the spot, over the paths that lie between two levels on the next date."""
         chance, spot = partial_moments(*self._next(low, max(low, high)), self.law.lognormal)
-        if self.law.lognormal:
-            spot -= self.law.shift[self.date] * chance
+        spot = spot - self.law.shift[self.date] * chance if self.law.lognormal else spot / self.scales[self.date]
         return chance * self.weight, spot * self.weight
 
     def _next(self, low: float, high: float) -> tuple[FloatArray, FloatArray, float, float]:
-        low, high = self.law.to_walk(np.array([low, high]), self.date)
+        low, high = self.law.to_walk(np.array([low, high]), self.date) * self.scales[self.date]
         return self.position + self.drifts[self.date], self.variances[self.date], low, high
 
 
@@ -67,7 +72,7 @@ def partial_moments(mean: FloatArray, variance: FloatArray, low: float, high: fl
 
 @inline
 def _standardised(mean: float, variance: float, low: float, high: float) -> tuple[float, float, float]:
-    deviation = math.sqrt(max(variance, _LEAST_VARIANCE))
+    deviation = math.sqrt(max(variance, LEAST_VARIANCE))
     return deviation, (max(low, -_FAR) - mean) / deviation, (min(max(high, -_FAR), _FAR) - mean) / deviation
 
 

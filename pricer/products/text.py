@@ -8,10 +8,10 @@ from typing import Any
 from pricer.dates import years
 from samplers import checks
 
-_WORDS = ("payoff", "type", "average", "knock", "returns", "knock_in_on")
-_TIMES = ("maturity", "start")
-_SWITCHES = ("digital", "breached", "memory")
-_LISTS = ("strike", "moneyness", "past_fixings", "call_barrier", "coupon_barrier")
+WORDS = ("payoff", "type", "average", "knock", "returns", "knock_in_on")
+TIMES = ("maturity", "start")
+SWITCHES = ("digital", "breached", "memory")
+LISTS = ("strike", "moneyness", "past_fixings", "call_barrier", "coupon_barrier")
 _SPOT_LEVELS = ("strike", "lower", "upper", "initial", "past_fixings")
 _ANSWERS = {"yes": True, "true": True, "1": True, "no": False, "false": False, "0": False}
 _LARGEST_RATE = 0.5  # A spot below this may be an interest rate, whose levels are rightly written as percents.
@@ -19,17 +19,17 @@ _LARGEST_RATE = 0.5  # A spot below this may be an interest rate, whose levels a
 
 def read(field: str, written: str, spot: float | None, today: datetime.date | str | None) -> Any:
     """A field's value. One that is named in none of the lists above is a number."""
-    if field in _WORDS or (field == "strike" and written.lower() == "floating"):
+    if field in WORDS or (field == "strike" and written.lower() == "floating"):
         return written
-    if field in _TIMES:
+    if field in TIMES:
         return years(written, today, name=field)
-    if field in _SWITCHES:
+    if field in SWITCHES:
         return _ANSWERS[checks.one_of(field, written, _ANSWERS)]
     if field == "dates":
         return _dates(written, today)
     if field in _SPOT_LEVELS and "%" in written and spot is not None and abs(spot) > _LARGEST_RATE and spot != 1:
         raise ValueError(f"{field} is a level in the spot's units, not a percent of it; got {written!r}.")
-    if field not in _LISTS:
+    if field not in LISTS:
         return _number(field, written)
     numbers = tuple(_number(field, item) for item in _items(written))
     return numbers[0] if len(numbers) == 1 else numbers
