@@ -2,7 +2,8 @@
 
 A bridge can be a thousand times narrower than its distance from zero, and a network that fitted its quantiles as they
 are would miss by many widths. So the ends from each start, and their points, are split into a level, a log spread
-and a shape. The level of the points is measured from a straight line in the start and the level of the ends.
+and a shape. The level of the points is measured from a straight line in the start and the level of the ends, in a
+unit that follows their spread. That unit is a regression on the inputs, since the spread itself is noisy.
 """
 
 from dataclasses import dataclass
@@ -20,15 +21,19 @@ _MOST_IMPORTANCE = 30.0  # Or the few narrowest bridges would drown the gradient
 class Coding:
     """Grids are shaped (rows, starts, ends, 1 + points), with each bridge's end before its points.
 
-    `a` is shaped (rows, starts) and `dt` (rows, 1). The points are averages over the step, not integrals.
+    `inputs` are the network's, `a` is shaped (rows, starts) and `dt` (rows, 1). The points are averages over the step,
+    not integrals.
     """
 
     line: FloatArray
+    log_unit: FloatArray
     centre: FloatArray
     scale: FloatArray
 
     @classmethod
-    def fit(cls, grids: FloatArray, a: FloatArray, dt: FloatArray) -> tuple["Coding", FloatArray, FloatArray]:
+    def fit(
+        cls, grids: FloatArray, inputs: FloatArray, a: FloatArray, dt: FloatArray
+    ) -> tuple["Coding", FloatArray, FloatArray]:
         """A coding for these grids, the outputs that stand for them, and the importance of each output's error."""
         ends, points = grids[..., 0], grids[..., 1:]
         end_level, level = ends.mean(axis=2), points.mean(axis=(2, 3))
@@ -38,27 +43,29 @@ class Coding:
         basis = _basis(a, end_level)
         weighted = zip((basis / spread[..., None]).swapaxes(0, 1), (level / spread).T, strict=True)
         line = np.array([np.linalg.lstsq(matrix, wanted, rcond=1e-9)[0] for matrix, wanted in weighted])
-        summary = [(end_level - a) / dt, level - np.vecdot(basis, line), np.log(end_spread), np.log(spread)]
+        log_unit = np.linalg.lstsq(_with_constant(inputs), np.log(spread), rcond=1e-9)[0]
+        unit = np.exp(_with_constant(inputs) @ log_unit)
+        summary = [(end_level - a) / dt, (level - np.vecdot(basis, line)) / unit, np.log(end_spread), np.log(spread)]
         shapes = (grids - _by_column(end_level, level, grids)) / _by_column(end_spread, spread, grids)
         outputs = np.concatenate([np.stack(summary, axis=2), shapes.reshape(*a.shape, -1)], axis=2)
 
         # An error counts in widths of its own bridge, which is how it moves the CDF.
         scale = np.ones(outputs.shape[1:])
         scale[:, 0] = np.maximum(summary[0].std(axis=0), np.median(end_spread / dt, axis=0))
-        scale[:, 1] = np.maximum(summary[1].std(axis=0), np.median(spread, axis=0))
+        scale[:, 1] = np.maximum(summary[1].std(axis=0), 1.0)
         reach = np.ones(grids.shape)
         reach[..., 1:] = (spread[..., None] / widths)[..., None]
-        summary_reach = np.stack(np.broadcast_arrays(dt / end_spread, 1 / spread, 1.0, 1.0), axis=2)
+        summary_reach = np.stack(np.broadcast_arrays(dt / end_spread, unit / spread, 1.0, 1.0), axis=2)
         importance = (scale * np.concatenate([summary_reach, reach.reshape(*a.shape, -1)], axis=2)) ** 2
 
-        coding = cls(line, outputs.mean(axis=0), scale)
+        coding = cls(line, log_unit, outputs.mean(axis=0), scale)
         outputs = (outputs - coding.centre) / scale
         return coding, outputs.reshape(len(a), -1), np.minimum(importance, _MOST_IMPORTANCE).reshape(len(a), -1)
 
-    def grids(self, outputs: Any, a: FloatArray, dt: FloatArray, ends: int) -> FloatArray:
+    def grids(self, outputs: Any, inputs: FloatArray, a: FloatArray, dt: FloatArray, ends: int) -> FloatArray:
         values = self.centre + self.scale * outputs.reshape(*a.shape, -1)
-        end_level = a + dt * values[..., 0]
-        level = np.vecdot(_basis(a, end_level), self.line) + values[..., 1]
+        end_level, unit = a + dt * values[..., 0], np.exp(_with_constant(inputs) @ self.log_unit)
+        level = np.vecdot(_basis(a, end_level), self.line) + unit * values[..., 1]
         shapes = values[..., 4:].reshape(*a.shape, ends, -1)
         spreads = _by_column(np.exp(values[..., 2]), np.exp(values[..., 3]), shapes)
         return _by_column(end_level, level, shapes) + spreads * shapes
@@ -66,6 +73,10 @@ class Coding:
 
 def _basis(a: FloatArray, end_level: FloatArray) -> FloatArray:
     return np.stack([np.ones_like(a), a, end_level], axis=2)
+
+
+def _with_constant(inputs: FloatArray) -> FloatArray:
+    return np.insert(inputs, 0, 1.0, axis=1)
 
 
 def _by_column(of_end: FloatArray, of_points: FloatArray, grids: FloatArray) -> FloatArray:

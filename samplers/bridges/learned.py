@@ -41,14 +41,15 @@ class LearnedBridge(Bridge):
         try:
             self._domain, coding = Domain(**self.card["domain"]), Coding(**weights.tensors)
             starts, ends, points, rule = (self.card["recipe"][k] for k in ("starts", "ends", "points", "decompression"))
-            terms, self._least, degree = self.card["terms"], self.card["least_integral"], DEGREES[rule]
+            terms, self._floor, self._least = (self.card[key] for key in ("terms", "floor", "least_integral"))
+            degree = DEGREES[rule]
         except (KeyError, TypeError) as error:
             raise ValueError(f"{file} is damaged: its card does not describe a learned bridge ({error}).") from None
         self.parameters = self._domain.checked(parameters)
 
         dt, a = self.parameters["dt"], self._domain.start_grid(self.parameters, starts)
-        outputs = weights.network(self._domain.features(self.parameters))
-        grid = coding.grids(outputs, a[None], np.array([[dt]]), ends)[0]
+        inputs = self._domain.features(self.parameters)[None]
+        grid = coding.grids(weights.network(inputs), inputs, a[None], np.array([[dt]]), ends)[0]
         self._grid = Grid(a, grid[..., 0], grid[..., 1:] * (terms or dt), degree)
         self._nodes = collocation_nodes(points)
 
@@ -61,18 +62,18 @@ class LearnedBridge(Bridge):
         return (unit * ends[:, 0]).reshape(starts.shape)[()], (unit * ends[:, -1]).reshape(starts.shape)[()]
 
     def _check_end(self, name: str, values: FloatArray) -> None:
-        if name == "b":  # Its range depends on a.
-            return
-        if self._domain.scaling is not None:
-            if (values <= 0).any():
-                raise ValueError(f"a must be positive, got {values.min():g}.")
-        elif not self.extrapolate or self._domain.has_one_start:
-            low, high = self._grid.starts[[0, -1]]
-            if (outside := (values < low - 1e-12 * abs(low)) | (values > high + 1e-12 * abs(high))).any():
-                raise ValueError(
-                    f"a = {values[outside].flat[0]:g} is outside the trained range, {low:g} to {high:g}. "
-                    f"Train on wider starts{'' if self._domain.has_one_start else ', or pass extrapolate=True'}."
-                )
+        """The trained range of b depends on a, so `_law` checks that."""
+        domain, (low, high) = self._domain, self._grid.starts[[0, -1]]
+        if name == "a" and domain.scaling is not None and (values <= 0).any():
+            raise ValueError(f"a must be positive, got {values.min():g}.")
+        if self._floor is not None and (values < self._floor).any():
+            raise ValueError(f"{name} must be at least {self._floor:g}, got {values.min():g}.")
+        is_bounded = name == "a" and domain.scaling is None and (domain.has_one_start or not self.extrapolate)
+        if is_bounded and (outside := (values < low - 1e-12 * abs(low)) | (values > high + 1e-12 * abs(high))).any():
+            raise ValueError(
+                f"a = {values[outside].flat[0]:g} is outside the trained range, {low:g} to {high:g}. "
+                f"Train on wider starts{'' if domain.has_one_start else ', or pass extrapolate=True'}."
+            )
 
     def _from_score(self, scores: FloatArray, a: FloatArray, b: FloatArray) -> FloatArray:
         def quantiles(spline: MonotoneSpline, scores: FloatArray, size: FloatArray) -> FloatArray:

@@ -24,7 +24,13 @@ def probe(compression: Compression, sets: Sequence[dict[str, float]]) -> list[st
     def run(values: dict[str, float], starts: FloatArray) -> FloatArray:
         return _paths(compression, values, starts, dt, _PROBE_PATHS, compression.recipe.steps, np.random.default_rng(0))
 
-    runs = np.array([run(values, domain.start_grid(values, compression.recipe.starts)) for values in sets])
+    try:
+        runs = np.array([run(values, domain.start_grid(values, compression.recipe.starts)) for values in sets])
+    except (TypeError, AttributeError) as error:
+        raise ValueError(
+            f"A function of the process failed: {error}. Each takes (t, y, p), where y is a NumPy array and p has the "
+            f"attributes {', '.join(sets[0])}."
+        ) from error
     if not np.ptp(runs, axis=-1).any(axis=(0, 2)).all():
         raise ValueError("Every path gave the same end or the same integral. Check the diffusion and the integrand.")
     if domain.scaling is not None:

@@ -50,8 +50,8 @@ def train_bridge(
 
     labels, least = _labels(compression, sets, seed, checkpoints[0])
     weights, point_error = _fit(compression, sets, labels, seed, checkpoints[1])
-    card = {"domain": asdict(domain), "recipe": {**asdict(recipe), "seed": seed}, "terms": process.terms}
-    weights = replace(weights, card={**card, "least_integral": least})
+    card: dict[str, Any] = {"domain": asdict(domain), "recipe": {**asdict(recipe), "seed": seed}}
+    weights = replace(weights, card={**card, "terms": process.terms, "floor": process.floor, "least_integral": least})
 
     def bridge(values: dict[str, float]) -> LearnedBridge:
         return LearnedBridge(weights, extrapolate=False, **values)
@@ -101,11 +101,11 @@ def _fit(
     grids[..., 1:] /= compression.process.terms or dt[..., None, None]
 
     first, second = (count * len(lengths) for count in _splits(len(sets)))
-    coding, targets, importance = Coding.fit(grids[:second], a[:second], dt[:second])
+    coding, targets, importance = Coding.fit(grids[:second], inputs[:second], a[:second], dt[:second])
     rows = [array.astype(np.float32) for array in (inputs[:second], targets, importance)]
     network = fit_network([x[:first] for x in rows], [x[first:] for x in rows], recipe, seed, checkpoint)
 
-    fitted = coding.grids(network(inputs[second:]), a[second:], dt[second:], recipe.ends)[..., 1:]
+    fitted = coding.grids(network(inputs[second:]), inputs[second:], a[second:], dt[second:], recipe.ends)[..., 1:]
     wanted = grids[second:, ..., 1:]
     widths = wanted.std(axis=-1)
     misses = np.abs(fitted - wanted).mean(axis=-1)[widths > 0] / widths[widths > 0]

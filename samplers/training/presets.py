@@ -43,7 +43,7 @@ PRESETS: dict[str, tuple[Process, Domain, Recipe]] = {
         replace(_RECIPE, starts=2, ends=2, points=3, decompression="linear", nearest=700),
     ),
     "paper-gbm": (
-        Process(transition=lambda t, y, p, h, rng: _lognormal_step(y, p.mu, p.sigma, h, rng)),
+        Process(transition=lambda t, y, p, h, rng: _lognormal_step(y, p.mu, p.sigma, h, rng), floor=0.0),
         Domain(parameters={"mu": (0.0, 0.1), "sigma": (0.05, 0.6)}, dt=_DT, scaling=1, ends=(0.05, 0.85)),
         _GBM_RECIPE,
     ),
@@ -70,7 +70,9 @@ PRESETS: dict[str, tuple[Process, Domain, Recipe]] = {
     ),
     "paper-squared-vol": (
         Process(
-            transition=lambda t, y, p, h, rng: _lognormal_step(y, 0.0, p.nu, h, rng), integrand=lambda t, y, p: y * y
+            transition=lambda t, y, p, h, rng: _lognormal_step(y, 0.0, p.nu, h, rng),
+            integrand=lambda t, y, p: y * y,
+            floor=0.0,
         ),
         Domain(parameters={"nu": (0.05, 0.6)}, dt=_DT, scaling=2, ends=(0.05, 0.85)),
         _GBM_RECIPE,

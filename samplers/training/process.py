@@ -100,9 +100,10 @@ class _Walk:
     def time(self) -> float:
         return self.values["t0"] + self.elapsed
 
-    def integrand(self) -> Any:
+    def integrand(self) -> FloatArray:
+        """As floats, since the sum of two indicators would otherwise be their logical or."""
         integrand = self.process.integrand
-        return self.state if integrand is None else integrand(self.time, self.state, self.parameters)
+        return self.state if integrand is None else np.asarray(integrand(self.time, self.state, self.parameters), float)
 
     def advance(self, until: float, longest_step: float) -> Iterator[float]:
         """Moves on in equal steps, and yields the length of each."""
