@@ -10,6 +10,8 @@ if TYPE_CHECKING:
     from pricer.calibration.quotes import Quotes
     from pricer.calibration.result import Calibration
     from pricer.dates import years
+    from pricer.engine.book.pricing import price_book
+    from pricer.engine.book.trade import BookResult, Trade
     from pricer.engine.estimator import Estimate
     from pricer.engine.pricing import Result, price
     from pricer.engine.simulation import simulate
@@ -18,6 +20,7 @@ if TYPE_CHECKING:
     from pricer.files.path_file import read_paths
     from pricer.files.quotes import read_quotes
     from pricer.files.table import TableFormat
+    from pricer.files.trades import read_trades
     from pricer.market import Market, PricingWarning, ZeroCurve
     from pricer.models import SABR, Bates, Heston, PiecewiseHeston
     from pricer.paths import Paths
@@ -43,6 +46,7 @@ __all__ = [
     "Barrier",
     "Bates",
     "Bermudan",
+    "BookResult",
     "Calibration",
     "Cliquet",
     "Digital",
@@ -62,15 +66,18 @@ __all__ = [
     "Result",
     "Scheme",
     "TableFormat",
+    "Trade",
     "VarianceOption",
     "VarianceSwap",
     "ZeroCurve",
     "calibrate",
     "price",
+    "price_book",
     "read_curve",
     "read_model",
     "read_paths",
     "read_quotes",
+    "read_trades",
     "reference_price",
     "simulate",
     "years",
@@ -84,6 +91,8 @@ __getattr__ = exports(
         "calibration.quotes": ["Quotes"],
         "calibration.result": ["Calibration"],
         "dates": ["years"],
+        "engine.book.pricing": ["price_book"],
+        "engine.book.trade": ["Trade", "BookResult"],
         "engine.estimator": ["Estimate"],
         "engine.pricing": ["Result", "price"],
         "engine.simulation": ["simulate"],
@@ -92,6 +101,7 @@ __getattr__ = exports(
         "files.path_file": ["read_paths"],
         "files.quotes": ["read_quotes"],
         "files.table": ["TableFormat"],
+        "files.trades": ["read_trades"],
         "market": ["Market", "PricingWarning", "ZeroCurve"],
         "models": ["SABR", "Bates", "Heston", "PiecewiseHeston"],
         "paths": ["Paths"],

@@ -41,7 +41,8 @@ class Paths(_Block):
 class GaussianPaths(_Block):
     """The law of the spot given the path of its variance: a walk with independent normal steps.
 
-    The walk is log(spot + shift) if `lognormal`, and otherwise the spot itself.
+    The walk is log(spot + shift) if `lognormal`, and otherwise the spot itself, whose steps are independent once it is
+    divided by the market's growth.
     """
 
     mean: FloatArray

@@ -32,7 +32,6 @@ _PARAMETERS = {
     "nu": "Volatility of volatility.",
     "shift": "Added to the forward and the strikes, for negative rates.",
 }
-_ALIASES = {"xi": ("--gamma", "--sigma", "--vol-of-vol"), "nu": ("--vol-of-vol",)}
 
 
 def stacked(*decorators: Callable[[Any], Any]) -> Callable[[Any], Any]:
@@ -44,14 +43,16 @@ def stacked(*decorators: Callable[[Any], Any]) -> Callable[[Any], Any]:
     return decorate
 
 
-def model_options(name: str) -> Callable[[Any], Any]:
-    """The flags that `read_setup` reads, but for `--maturity`."""
+def model_options(*names: str) -> Callable[[Any], Any]:
+    """The flags that `read_setup` reads for any of these models, but for `--maturity`."""
+    keys = dict.fromkeys(key for name in names for key in parameter_names(name))
+    aliases = {"xi": ("--gamma", "--sigma", "--vol-of-vol"), "nu": () if "xi" in keys else ("--vol-of-vol",)}
     parameters = [
-        click.option(_flag(key), *_ALIASES.get(key, ()), key, type=NUMBER, help=_PARAMETERS[key])
-        for key in _parameter_names(name)
+        click.option(flag(key), *aliases.get(key, ()), key, type=NUMBER, help=_PARAMETERS[key]) for key in keys
     ]
+    presets = dict.fromkeys(preset for name in names for preset in preset_names(name))
     return stacked(
-        click.option("--preset", metavar="NAME", help=f"A parameter set: {', '.join(preset_names(name))}."),
+        click.option("--preset", metavar="NAME", help=f"A parameter set: {', '.join(presets)}."),
         click.option("--model", "model_file", metavar="FILE", help="A model file, as `calibrate --output` writes."),
         *parameters,
         click.option("--spot", type=NUMBER, help="Today's price of the underlying."),
@@ -131,7 +132,7 @@ class Setup:
 
 def read_setup(name: str, flags: Flags, maturity: float | None = None) -> Setup:
     """A preset or a model file, with the other flags laid over it. `maturity` stands in for `--maturity`."""
-    given = {key: flags[key] for key in _parameter_names(name) if flags.get(key) is not None}
+    given = {key: flags[key] for key in parameter_names(name) if flags.get(key) is not None}
     preset, today = flags.get("preset"), flags.get("today")
     if preset is not None and flags.get("model_file") is not None:
         raise ValueError("Give --preset or --model, not both.")
@@ -177,11 +178,11 @@ def _text(value: Any) -> str:
     return f"{value:.8g}" if isinstance(value, float) else str(value)
 
 
-def _flag(key: str) -> str:
+def flag(key: str) -> str:
     return f"--{key.replace('_', '-')}"
 
 
-def _parameter_names(name: str) -> list[str]:
+def parameter_names(name: str) -> list[str]:
     return [item.name for item in fields(MODELS[name])]
 
 
@@ -193,7 +194,7 @@ def _model(name: str, given: Flags, base: Setup | None = None) -> Model:
             command = base.model.name.removeprefix("piecewise-")
             raise ValueError(f"{base.source} holds a {base.model.name} model, so it goes with {command}, not {name}.")
         given = {**asdict(base.model), **given}
-    if missing := [_flag(key) for key in _parameter_names(name) if key not in given and key != "shift"]:
+    if missing := [flag(key) for key in parameter_names(name) if key not in given and key != "shift"]:
         raise ValueError(f"The model also needs {', '.join(missing)}. Give them all, or start from a --preset.")
     return MODELS[name](**given)
 

@@ -49,6 +49,12 @@ def fixed_point(size: float, digits: int) -> str:
     return f".{max(digits - 1 - magnitude, 0)}f" if magnitude > -12 else ".2e"
 
 
+def with_error(value: float, stderr: float) -> str:
+    """To the error's second digit, or the value's seventh."""
+    spec = fixed_point(max(stderr, abs(value) * 1e-5) if math.isfinite(stderr) else value, digits=2)
+    return f"{value:{spec}} ± {stderr:{spec}}"
+
+
 def json_text(document: Mapping[str, Any]) -> str:
     return json.dumps(_strict(document), indent=2, allow_nan=False)
 

@@ -1,6 +1,5 @@
 """A priced product as a table, JSON, CSV or a plot."""
 
-import math
 import warnings
 from dataclasses import fields
 from pathlib import Path
@@ -13,7 +12,7 @@ from pricer.analytic.reference import reference_or_none
 from pricer.analytic.smile import Smile
 from pricer.cli.figure import figure
 from pricer.cli.options import Flags, Setup, listed
-from pricer.cli.output import emit, fixed_point, table_text
+from pricer.cli.output import emit, fixed_point, table_text, with_error
 from pricer.engine.pricing import Result
 from pricer.market import PricingWarning
 from pricer.products import terms
@@ -68,8 +67,7 @@ class Report:
                     row |= {greek: estimate["value"], f"{greek}_stderr": estimate["stderr"]}
         else:
             rows = [{key: row[key] for key, values in self.columns.items() if values is not None} for row in rows]
-        shown = {key: value for key, value in contract.items() if key != "strike" or not isinstance(value, tuple)}
-        heading = [*self.setup.heading(), f"Product  {name}: {listed(shown)}", self._run_line()]
+        heading = [*self.setup.heading(), f"Product  {name}: {listed(_for_heading(self.product))}", self._run_line()]
         footer = [*self._greek_table(rows, greeks), *map(_statistic, statistics.items()), *self.notes]
         footer.append(f"Took {result.seconds:.3g} s.")
         emit(flags["output_format"], document, rows, formats=self.formats, heading=heading, footer=footer)
@@ -101,7 +99,7 @@ class Report:
     def _greek_table(self, rows: list[dict[str, Any]], greeks: list[dict[str, dict[str, float]]]) -> list[str]:
         titles = [f"{row['strike']:.10g}" if len(rows) > 1 else "value" for row in rows]
         table = [
-            {"greek": name} | {title: _with_error(**own[name]) for title, own in zip(titles, greeks, strict=True)}
+            {"greek": name} | {title: with_error(**own[name]) for title, own in zip(titles, greeks, strict=True)}
             for name in self.result.greeks
         ]
         return [table_text(table, dict.fromkeys(titles, "")), ""] if table else []
@@ -143,13 +141,16 @@ def _terms(product: Any) -> dict[str, Any]:
     return {name: tuple(value) if isinstance(value, tuple) else value for name, value in values.items()}
 
 
+def _for_heading(product: Any) -> dict[str, Any]:
+    shown = {name: value for name, value in _terms(product).items() if value != ()}
+    if "strike" in shown and not isinstance(shown["strike"], float):
+        shown["strike"] = "floating" if shown["strike"] is None else None  # A list is in the table.
+    if hasattr(product.dates, "given"):
+        shown["dates"] = product.dates.given or "continuous"
+    return shown
+
+
 def _statistic(item: tuple[str, dict[str, Any]]) -> str:
     name, estimate = item
-    values = map(_with_error, np.ravel(estimate["value"]), np.ravel(estimate["stderr"]))
+    values = map(with_error, np.ravel(estimate["value"]), np.ravel(estimate["stderr"]))
     return f"{name.replace('_', ' ').capitalize()}: {', '.join(values)}"
-
-
-def _with_error(value: float, stderr: float) -> str:
-    """To the error's second digit, or the value's seventh."""
-    spec = fixed_point(max(stderr, abs(value) * 1e-5) if math.isfinite(stderr) else value, digits=2)
-    return f"{value:{spec}} ± {stderr:{spec}}"

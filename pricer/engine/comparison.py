@@ -32,7 +32,7 @@ class Truth:
     put: Callable[[float], float]
     """The discounted price of the put at a strike."""
     cdf: Callable[[FloatArray], FloatArray]
-    """The probability that the spot ends at or below each level."""
+    """The probability that the spot ends at or below each level, or NaN where that is not known."""
 
 
 @dataclass(frozen=True)
@@ -102,8 +102,9 @@ class _Judge:
         smile = Smile(model, market, maturity)
         self._basis_point = float(smile.basis_point(smile.implied_vol(self._price, self._forward, -1), self._forward))
         pilot = simulate(model, market, [maturity / 2, maturity], paths=8192, random="sobol", threads=1).spot[:, -1]
-        self._levels = np.unique(np.quantile(pilot, (np.arange(_LEVELS) + 0.5) / _LEVELS))
-        self._cdf = truth.cdf(self._levels)
+        levels = np.union1d(np.quantile(pilot, (np.arange(_LEVELS) + 0.5) / _LEVELS), [self._forward])
+        cdf = truth.cdf(levels)
+        self._levels, self._cdf = levels[~np.isnan(cdf)], cdf[~np.isnan(cdf)]
 
     def row(
         self, scheme: str, steps: int, value: float, stderr: float, seconds: float, spots: Iterable[FloatArray]

@@ -29,7 +29,7 @@ _RATE_BUMP = 1e-4
 _RELATIVE_BUMP = 0.004
 _ABSOLUTE_BUMPS = {"rho": 0.002, "beta": 0.005, "jump_mean": 0.002}
 # Where a parameter is near zero, its bump is relative to this size.
-_TYPICAL = {"v0": 0.01, "kappa": 0.2, "theta": 0.01, "xi": 0.1, "nu": 0.1, "jump_intensity": 2.5, "jump_vol": 0.05}
+_TYPICAL = {"v0": 0.01, "kappa": 1.0, "theta": 0.01, "xi": 0.1, "nu": 0.1, "jump_intensity": 2.5, "jump_vol": 0.05}
 _BOUNDS = {"rho": (-1.0, 1.0), "beta": (1e-12, 1.0), "jump_mean": (-5.0, 5.0), "jump_vol": (0.0, 5.0)}
 
 
@@ -105,7 +105,7 @@ def _parameter(base: Scenario, name: str) -> Stencil:
 
     if low <= values.min() - bump and values.max() + bump <= high:
         return _central(moved, bump)
-    inward = bump if values.max() + 2 * bump <= high else -bump
+    inward = 4 * bump if values.max() + 8 * bump <= high else -4 * bump  # Its weights magnify noise four times more.
     return [(base, -1.5 / inward), (moved(inward), 2 / inward), (moved(2 * inward), -0.5 / inward)]
 
 

@@ -94,7 +94,7 @@ def price(
     )
 
 
-def adapt(product: Product, model: Model, market: Market, options: Options) -> Product:
+def adapt(product: Product, model: Model, market: Market, options: Options, in_book: bool = False) -> Product:
     """The product to value in this one's place. See `Adaptive`."""
     if not (callable(getattr(product, "dates", None)) and hasattr(product, "present_value")):
         raise ValueError(f"product must have the methods dates() and present_value(paths, market), got {product!r}.")
@@ -105,7 +105,7 @@ def adapt(product: Product, model: Model, market: Market, options: Options) -> P
         local = replace(options, paths=paths, tolerance=None, executor=None)
         return Simulation(model, market, dates, local, purpose=1).collect()
 
-    return product.adapt(Setting(model, market, options.steps, options.plain, independent_paths))
+    return product.adapt(Setting(model, market, options.steps, options.plain, independent_paths, in_book))
 
 
 def accumulate(valuation: Valuation, options: Options, width: int = 1, size: int | None = None) -> tuple[Sums, int]:

@@ -33,6 +33,8 @@ class Setting:
     plain: bool
     simulate: Callable[[Sequence[float], int], Paths]
     """Gives a number of paths on some dates, independent of those that the price will come from."""
+    in_book: bool = False
+    """Whether the paths are shared with many trades, so that a costly control saves less than it costs."""
 
 
 @runtime_checkable

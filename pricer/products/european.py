@@ -50,8 +50,8 @@ class European:
 
     def adapt(self, setting: Setting) -> "European":
         model, market = setting.model, setting.market
-        check_strikes(self.strike, model)
         heavy = spot_law.has_heavy_tail(model, market, self.maturity)
+        check_strikes(self.strike, model)
         strikes = np.atleast_1d(self.strike)
         if setting.plain or not spot_law.is_martingale(model):
             signs = np.full(strikes.size, terms.sign(self.type))

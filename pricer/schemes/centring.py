@@ -70,6 +70,6 @@ def _centre(rows: Singles, weights: Singles, bends: Singles, out: Singles) -> No
         for k in range(row.size):
             result[k] = max(result[k] + rounding * bends[k], f32(-1))
         mean = dot(result, weights)
-        scale = f32(1) / max(f32(1) + mean, f32(1e-3))
+        excess = mean / max(f32(1) + mean, f32(1e-3))
         for k in range(row.size):
-            result[k] = (result[k] - mean) * scale
+            result[k] -= (f32(1) + result[k]) * excess  # A draw of zero stays exactly zero.

@@ -23,9 +23,8 @@ from samplers.bridges import cir_law
 from samplers.checks import FloatArray
 from samplers.vectormath import f32, i32
 
-# The step divides by xi, and a gamma law needs a positive shape. A price moves by about as much as these floors.
-_LEAST_XI = 1e-6
-_LEAST_SHAPE = 1e-9
+_LEAST_XI = 1e-6  # The step divides by xi. A price moves by about this share of itself.
+_LEAST_SHAPE = 1e-4  # Below it the tables keep this s0's shapes, about the true means. float32 can resolve no less.
 _LONGEST_STEP = 1e4  # Of kappa h.
 _SHARP = 0.02  # Below this s0 the end all but jumps away from zero, and its table needs finer nodes.
 _POINT = OctaveAxis.covering(0.0, 0.0, offset=1.0, cells=1, per_octave=1)
@@ -49,15 +48,16 @@ class _Steps:
         kappa, theta, xi, rho = np.array([(p.kappa, p.theta, p.xi, p.rho) for p in pieces_by_step(model, grid)]).T
         xi = np.maximum(xi, _LEAST_XI)
         self.a, self.s0 = kappa * h / 2, np.maximum(2 * kappa * theta / xi**2, _LEAST_SHAPE)
-        decay, scale = np.exp(-kappa * h), xi**2 * h * exprel(-kappa * h) / 2
+        decay, span = np.exp(-kappa * h), h * exprel(-kappa * h)
+        inflow, scale = kappa * theta * span, xi**2 * span / 2
         distinct, which = np.unique(self.a.round(12), return_inverse=True)
         per_w, per_s = np.array([cir_law.mean_coefficients(a) for a in distinct])[which].T
         self.coefficients = Coefficients(
-            inflow=self.s0 * scale,
+            inflow=inflow,
             decay=decay,
             lam_per_v=decay / scale,
             w_per_v=1 / (xi**2 * h),
-            area_base=per_s * self.s0 * (xi * h) ** 2,
+            area_base=2 * per_s * kappa * theta * h**2,
             area_per_v=per_w * h,
             area_per_count=2 * per_s * (xi * h) ** 2,
             spread=np.ones_like(h),
@@ -67,8 +67,8 @@ class _Steps:
         )
         # The root of the variance has tails no heavier than a normal's of variance width / 2.
         moments = [(model.v0, 0.0)]
-        for kept, inflow, widening in zip(decay.tolist(), (self.s0 * scale).tolist(), scale.tolist(), strict=True):
-            moments.append((moments[-1][0] * kept + inflow, moments[-1][1] * kept + widening))
+        for kept, added, widening in zip(decay.tolist(), inflow.tolist(), scale.tolist(), strict=True):
+            moments.append((moments[-1][0] * kept + added, moments[-1][1] * kept + widening))
         self.mean, width = np.array(moments).T
         self.lowest = np.maximum(np.sqrt(self.mean) - 4 * np.sqrt(width), 0.0) ** 2
         self.highest = (np.sqrt(self.mean) + 4 * np.sqrt(width)) ** 2
@@ -120,10 +120,13 @@ class _Stepper(HestonStepper):
 
 
 def _first_tables(steps: _Steps) -> _Tables:
-    """The first step has one start, so its tables are small even when they are fine."""
+    """The first step has one start, so its tables are small even when they are fine.
+
+    Below about s0 / 8 an end adds less to the integral than the drift does, so an axis need not resolve it.
+    """
     a, s0, v0 = float(steps.a[0]), float(steps.s0[0]), float(steps.mean[0])
     lam, w = float(steps.coefficients.lam_per_v[0]), float(steps.coefficients.w_per_v[0])
-    ends = OctaveAxis.covering(w * steps.lowest[1], w * steps.highest[1], _offset(s0), cells=256, per_octave=64)
+    ends = OctaveAxis.covering(w * steps.lowest[1], w * steps.highest[1], s0 / 8, cells=256, per_octave=64)
     return _packed(
         end_table(s0, lam * v0, 128 if s0 > _SHARP else 512),
         integral_table(a, s0, w * v0, ends, 8 if s0 > 0.3 else 16),
@@ -136,8 +139,8 @@ def _first_tables(steps: _Steps) -> _Tables:
 def _later_tables(steps: _Steps, group: Any) -> _Tables:
     a, s0 = float(steps.a[group[0]]), float(steps.s0[group[0]])
     same_law = 1 + np.flatnonzero(steps.s0[1:] == s0)
-    lam = OctaveAxis.covering(*steps.reach(same_law, steps.coefficients.lam_per_v), _offset(4 * s0), 384, 256)
-    ends = OctaveAxis.covering(*steps.reach(group, steps.coefficients.w_per_v, and_ends=True), _offset(s0), 56, 64)
+    lam = OctaveAxis.covering(*steps.reach(same_law, steps.coefficients.lam_per_v), s0 / 2, 384, 256)
+    ends = OctaveAxis.covering(*steps.reach(group, steps.coefficients.w_per_v, and_ends=True), s0 / 8, 56, 64)
     return _packed(
         end_table(s0, lam, 8 if s0 > 1 else 16 if s0 > _SHARP else 40),
         integral_table(a, s0, ends, ends, 4),
@@ -150,11 +153,6 @@ def _later_tables(steps: _Steps, group: Any) -> _Tables:
 def _packed(end: Any, integral: Any, lam: OctaveAxis, starts: OctaveAxis, ends: OctaveAxis) -> _Tables:
     layout = (lam.packed, starts.packed, ends.packed, i32(ends.size - 1), f32(end.per_unit), f32(integral.per_unit))
     return _Tables(end.values, integral.values, layout)
-
-
-def _offset(s0: float) -> float:
-    """Below about s0 / 8 an end adds less to the integral than the drift does, so an axis need not resolve it."""
-    return max(s0 / 8, 1e-6)
 
 
 def _spreads(steps: _Steps, group: Any) -> Any:
