@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pricer.analytic import spot_law
+from pricer.engine.estimator import Estimate
 from pricer.market import Market, Rate, ZeroCurve
 from pricer.models import SABR, Model
 
@@ -25,12 +26,19 @@ class Scenario:
 Stencil = list[tuple[Scenario, float]]
 """A Greek is the sum of these scenarios' prices, each times its weight."""
 
+_RESOLUTION = 1e-4  # The typical relative gap from the Fourier price's Greeks, where the variance's law is hardest.
 _RATE_BUMP = 1e-4
 _RELATIVE_BUMP = 0.004
 _ABSOLUTE_BUMPS = {"rho": 0.002, "beta": 0.005, "jump_mean": 0.002}
 # Where a parameter is near zero, its bump is relative to this size.
 _TYPICAL = {"v0": 0.01, "kappa": 1.0, "theta": 0.01, "xi": 0.1, "nu": 0.1, "jump_intensity": 2.5, "jump_vol": 0.05}
 _BOUNDS = {"rho": (-1.0, 1.0), "beta": (1e-12, 1.0), "jump_mean": (-5.0, 5.0), "jump_vol": (0.0, 5.0)}
+
+
+def with_resolution(greek: Estimate) -> Estimate:
+    """Adds the error of differencing a table to the sampling error, which Sobol points can push far below it."""
+    stderr = np.hypot(greek.stderr, _RESOLUTION * greek.value)
+    return Estimate(greek.value, stderr if np.ndim(stderr) else float(stderr))
 
 
 def parameter_stencils(base: Scenario) -> dict[str, Stencil]:
@@ -55,15 +63,19 @@ def spot_stencils(base: Scenario, maturity: float, smooth: bool, largest: float 
     deviation = spot_law.deviation(model, market, maturity)
     is_free = isinstance(model, SABR) and model.beta == 0
     room = deviation if is_free else market.spot + (model.shift if isinstance(model, SABR) else 0.0)
-    bump = max(min(deviation, room) * (0.004 if smooth else 0.04), 1e-5 * room)
+    bump = max(min(deviation, room) * (0.001 if smooth else 0.08), 1e-5 * room)
     if largest < math.inf:
         bump = min(bump, largest * (abs(market.spot) or room))
-    with warnings.catch_warnings(action="ignore"):
-        down, up = (replace(base, market=replace(market, spot=market.spot + move)) for move in (-bump, bump))
-    return {
-        "delta": [(up, 0.5 / bump), (down, -0.5 / bump)],
-        "gamma": [(up, bump**-2), (base, -2 * bump**-2), (down, bump**-2)],
-    }
+    # Each distance, in bumps, with its share. Two of them cancel the error that grows with the bump's square.
+    shares = {1.0: 1.0} if smooth else {1.0: -1 / 3, 0.5: 4 / 3}
+    stencils: dict[str, Stencil] = {"delta": [], "gamma": []}
+    for distance, share in shares.items():
+        move = distance * bump
+        with warnings.catch_warnings(action="ignore"):
+            down, up = (replace(base, market=replace(market, spot=market.spot + way * move)) for way in (-1, 1))
+        stencils["delta"] += [(up, share / (2 * move)), (down, -share / (2 * move))]
+        stencils["gamma"] += [(up, share / move**2), (base, -2 * share / move**2), (down, share / move**2)]
+    return stencils
 
 
 def theta_stencil(base: Scenario, first_step: float, first_date: float, smooth: bool) -> Stencil:

@@ -10,7 +10,7 @@ import numpy as np
 from pricer.analytic.spot_law import has_infinite_variance
 from pricer.engine import blocks
 from pricer.engine.estimator import Estimate, GroupMeans
-from pricer.engine.greeks import Scenario
+from pricer.engine.greeks import Scenario, with_resolution
 from pricer.engine.grids import check_inputs
 from pricer.engine.options import DEFAULT_PATHS, MAX_PATHS, Options
 from pricer.engine.simulation import Simulation
@@ -89,7 +89,7 @@ def price(
         len(valuation.grid.times),
         options.seed,
         stopwatch.seconds,
-        greeks=_estimates(sums, count, "greek"),
+        greeks={name: with_resolution(greek) for name, greek in _estimates(sums, count, "greek").items()},
         statistics=_estimates(sums, count, "statistic"),
     )
 
