@@ -21,6 +21,16 @@ def best_time(function: Callable[[], object], repeats: int = 5) -> float:
     return min(times)
 
 
+def best_times(functions: Mapping[str, Callable[[], object]], rounds: int = 9) -> dict[str, float]:
+    """`best_time` for rivals. They take turns, so that a noisy spell on the machine slows them all alike."""
+    times = [{name: best_time(function, 1) for name, function in functions.items()} for _ in range(rounds)]
+    return {name: min(row[name] for row in times) for name in functions}
+
+
+def seconds(time: float) -> str:
+    return f"{1e3 * time:.3g} ms" if time < 0.9995 else f"{time:.3g} s" if time < 999 else f"{time:,.0f} s"
+
+
 def print_table(title: str, rows: Sequence[Mapping[str, object]]) -> None:
     print(f"\n### {title}\n\n{tabulate(rows, headers='keys', tablefmt='github', disable_numparse=True)}", flush=True)
 
