@@ -79,7 +79,7 @@ class Asian:
         strike = np.asarray(self.strike)
         needed = np.asarray(strike + (len(self.past_fixings) * strike - sum(self.past_fixings)) / len(self.dates))
         best = []
-        if safe and not isinstance(model, SABR):
+        if safe and not (isinstance(model, SABR) or setting.in_book):
             best = curran.control(model, setting.market, self.dates, needed, terms.sign(self.type))
         geometric = Asian(needed, self.maturity, dates=self.dates, type=self.type, average="geometric")
         return controls.WithControls(self, best or linear + controls.priced_by_fourier(geometric, setting))
