@@ -15,7 +15,7 @@ from pricer.engine.streams import Block
 
 Value = TypeVar("Value")
 
-_PATH_STEPS = 2**16  # About 2 MB of normals and paths: near the cache, and long enough to hide Python's overhead.
+_PATH_STEPS = 2**17  # About 4 MB of normals and paths: in the cache, and long enough to hide Python's overhead.
 _FEWEST_PATHS = 256
 _MOST_VALUES = 2**19  # Bounds a block of payoffs when there are many strikes.
 

@@ -5,7 +5,7 @@ tables for a grid; `heston_tables` builds them and `heston_7l_kernel` takes the 
 """
 
 import math
-from itertools import groupby
+from itertools import accumulate
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,15 +13,13 @@ from scipy.special import exprel
 
 from pricer.market import Market
 from pricer.models import HestonFamily
-from pricer.schemes.cells import Singles
 from pricer.schemes.contract import Grid, Normals
-from pricer.schemes.heston_7l_kernel import Coefficients, run_steps, workspace
+from pricer.schemes.heston_7l_kernel import Coefficients, layout_of, run_steps, workspace
 from pricer.schemes.heston_stepper import HestonStepper, pieces_by_step
-from pricer.schemes.heston_tables import end_table, integral_spread, integral_table
+from pricer.schemes.heston_tables import Table, end_table, integral_spread, integral_table
 from pricer.schemes.octaves import OctaveAxis
 from samplers.bridges import cir_law
 from samplers.checks import FloatArray
-from samplers.vectormath import f32, i32
 
 _LEAST_XI = 1e-6  # The step divides by xi. A price moves by about this share of itself.
 _LEAST_SHAPE = 1e-4  # Below it the tables keep this s0's shapes, about the true means. float32 can resolve no less.
@@ -93,9 +91,10 @@ class _Steps:
 
 
 class _Tables(NamedTuple):
-    ends: Singles
-    integrals: Singles
-    layout: tuple[Any, ...]
+    end: Table
+    integral: Table
+    axes: tuple[OctaveAxis, OctaveAxis, OctaveAxis]
+    """Of the start's lam, the start's w and the end's w."""
 
 
 class _Stepper(HestonStepper):
@@ -104,19 +103,23 @@ class _Stepper(HestonStepper):
     def __init__(self, model: HestonFamily, market: Market, grid: Grid) -> None:
         super().__init__(model, market, grid)
         steps = _Steps(model, grid)
-        tables, owners = [_first_tables(steps)], np.zeros(len(steps.h), dtype=int)
+        groups: list[tuple[Any, _Tables]] = [(0, _first_tables(steps))]
         for group in steps.alike():
-            owners[group] = len(tables)
-            tables.append(_later_tables(steps, group))
+            groups.append((group, _later_tables(steps, group)))
             steps.coefficients.spread[group] = _spreads(steps, group)
-        self._coefficients = np.column_stack(steps.coefficients)
-        runs = [list(run) for _, run in groupby(range(len(owners)), owners.__getitem__)]
-        self._runs = [((run[0], run[-1] + 1), tables[owners[run[0]]]) for run in runs]
+        self._coefficients = np.array(steps.coefficients).T.copy()
+
+        distinct = {id(table): table.values for _, tables in groups for table in tables[:2]}
+        origins = dict(
+            zip(distinct, accumulate((values.size // 4 for values in distinct.values()), initial=0), strict=False)
+        )
+        self._tables = np.concatenate(list(distinct.values()))
+        self._layouts = np.empty((len(steps.h), 17), dtype=np.int32)
+        for group, (*pair, axes) in groups:
+            self._layouts[group] = layout_of(*axes, [origins[id(t)] for t in pair], [t.per_unit for t in pair])
 
     def run(self, state: FloatArray, normals: Normals, out: FloatArray) -> None:
-        arrays = (*state, *workspace(), normals, self._coefficients)
-        for steps, tables in self._runs:
-            run_steps(*arrays, steps, *tables, self.calendar, out)
+        run_steps(*state, *workspace(), normals, self._coefficients, self._layouts, self._tables, self.calendar, out)
 
 
 def _first_tables(steps: _Steps) -> _Tables:
@@ -127,13 +130,8 @@ def _first_tables(steps: _Steps) -> _Tables:
     a, s0, v0 = float(steps.a[0]), float(steps.s0[0]), float(steps.mean[0])
     lam, w = float(steps.coefficients.lam_per_v[0]), float(steps.coefficients.w_per_v[0])
     ends = OctaveAxis.covering(w * steps.lowest[1], w * steps.highest[1], s0 / 8, cells=256, per_octave=64)
-    return _packed(
-        end_table(s0, lam * v0, 128 if s0 > _SHARP else 512),
-        integral_table(a, s0, w * v0, ends, 8 if s0 > 0.3 else 16),
-        _POINT,
-        _POINT,
-        ends,
-    )
+    end = end_table(s0, lam * v0, per_unit=128 if s0 > _SHARP else 512)
+    return _Tables(end, integral_table(a, s0, w * v0, ends, per_unit=8 if s0 > 0.3 else 16), (_POINT, _POINT, ends))
 
 
 def _later_tables(steps: _Steps, group: Any) -> _Tables:
@@ -141,18 +139,8 @@ def _later_tables(steps: _Steps, group: Any) -> _Tables:
     same_law = 1 + np.flatnonzero(steps.s0[1:] == s0)
     lam = OctaveAxis.covering(*steps.reach(same_law, steps.coefficients.lam_per_v), s0 / 2, 384, 256)
     ends = OctaveAxis.covering(*steps.reach(group, steps.coefficients.w_per_v, and_ends=True), s0 / 8, 56, 64)
-    return _packed(
-        end_table(s0, lam, 8 if s0 > 1 else 16 if s0 > _SHARP else 40),
-        integral_table(a, s0, ends, ends, 4),
-        lam,
-        ends,
-        ends,
-    )
-
-
-def _packed(end: Any, integral: Any, lam: OctaveAxis, starts: OctaveAxis, ends: OctaveAxis) -> _Tables:
-    layout = (lam.packed, starts.packed, ends.packed, i32(ends.size - 1), f32(end.per_unit), f32(integral.per_unit))
-    return _Tables(end.values, integral.values, layout)
+    end = end_table(s0, lam, per_unit=8 if s0 > 1 else 16 if s0 > _SHARP else 40)
+    return _Tables(end, integral_table(a, s0, ends, ends, per_unit=4), (lam, ends, ends))
 
 
 def _spreads(steps: _Steps, group: Any) -> Any:

@@ -5,6 +5,7 @@
 The bracket has mean zero, so it equals (v1 - E v1) + kappa (I - E I). The tables give those departures directly.
 """
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,15 +13,12 @@ from numpy.typing import NDArray
 
 from pricer.schemes.cells import Singles, along_last_axis, fetch
 from pricer.schemes.contract import Normals
-from pricer.schemes.heston_stepper import record
-from pricer.schemes.octaves import locate
+from pricer.schemes.heston_stepper import CHUNK, record, reset
+from pricer.schemes.octaves import OctaveAxis, locate, unpacked
 from pricer.schemes.tables import REACH, cell, lerp
 from samplers.checks import FloatArray
 from samplers.compiled import inline, kernel
 from samplers.vectormath import f32, i32
-
-CHUNK = 256
-"""Paths that go through all their steps together, so that their state stays in the first-level cache."""
 
 
 class Coefficients(NamedTuple):
@@ -49,6 +47,13 @@ class Coefficients(NamedTuple):
 _START, _END, _AREA, _SURPRISE, _DOWN, _ACROSS, _ALONG, _SCRATCH = range(0, 8 * CHUNK, CHUNK)
 
 
+def layout_of(
+    lam: OctaveAxis, starts: OctaveAxis, ends: OctaveAxis, origins: Sequence[int], per_units: Sequence[int]
+) -> tuple[int, ...]:
+    """A step's axes and, for the table of its end and then of its integral, their first node and nodes a unit."""
+    return *lam.packed, *starts.packed, *ends.packed, *origins, *per_units, ends.size - 1
+
+
 def workspace() -> tuple[NDArray[np.int32], Singles, Singles]:
     return np.empty(CHUNK, i32), np.empty(8 * CHUNK, f32), np.empty(_SCRATCH, f32)
 
@@ -64,23 +69,23 @@ def run_steps(
     scratch: Singles,
     normals: Normals,
     coefficients: FloatArray,
-    steps: tuple[int, int],
-    end_table: Singles,
-    integral_table: Singles,
-    layout: Any,
+    layouts: NDArray[np.int32],
+    tables: Singles,
     calendar: Any,
     out: FloatArray,
 ) -> None:
-    """Takes a run of steps that share their tables. Arrays come one by one so that LLVM knows they are disjoint."""
-    lam_axis, start_axis, end_axis, end_cells, per_unit1, per_unit2 = layout
-    width1, width2 = _width(per_unit1), _width(per_unit2)
+    """`coefficients` and `layouts` have a row for each step. Arrays come singly, so LLVM knows they are disjoint."""
+    state = v, total, x, rest = variance, integral, log_spot, residual
     start, end, area, surprise = scratch[_START:], scratch[_END:], scratch[_AREA:], scratch[_SURPRISE:]
     down, across, along = scratch[_DOWN:], scratch[_ACROSS:], scratch[_ALONG:]
-    for first in range(0, variance.size, CHUNK):
-        count = min(CHUNK, variance.size - first)
-        v, total, x, rest = variance[first:], integral[first:], log_spot[first:], residual[first:]
-        for step in range(steps[0], steps[1]):
-            row = coefficients[step]
+    for first in range(0, normals.shape[2], CHUNK):
+        count = min(CHUNK, normals.shape[2] - first)
+        reset(state, calendar)
+        for step in range(len(coefficients)):
+            row, layout = coefficients[step], layouts[step]
+            lam_axis, start_axis, end_axis = unpacked(layout, 0), unpacked(layout, 4), unpacked(layout, 8)
+            end_origin, integral_origin, per_unit1, per_unit2 = layout[12], layout[13], layout[14], layout[15]
+            width1, width2, end_cells = _width(per_unit1), _width(per_unit2), layout[16]
             inflow, decay, lam_per_v, w_per_v = row[0], row[1], f32(row[2]), f32(row[3])
             area_base, area_per_v, area_per_count = f32(row[4]), f32(row[5]), f32(row[6])
             spread, kappa, leverage, own = f32(row[7]), f32(row[8]), f32(row[9]), f32(row[10])
@@ -91,8 +96,8 @@ def run_steps(
             for i in range(count):
                 index, down[i] = locate(lam_per_v * start[i], lam_axis)
                 node, along[i] = cell(z1[i], per_unit1)
-                nodes[i] = index * width1 + node
-            fetch(end_table, nodes, count, cells)
+                nodes[i] = end_origin + index * width1 + node
+            fetch(tables, nodes, count, cells)
 
             for i in range(count):
                 low, high, count_low, count_high = along_last_axis(cells, i, along[i])
@@ -110,8 +115,8 @@ def run_steps(
                 index, down[i] = locate(w_per_v * start[i], start_axis)
                 column, across[i] = locate(w_per_v * end[i], end_axis)
                 node, along[i] = cell(z2[i], per_unit2)
-                nodes[i] = (index * end_cells + column) * width2 + node
-            fetch(integral_table, nodes, count, cells)
+                nodes[i] = integral_origin + (index * end_cells + column) * width2 + node
+            fetch(tables, nodes, count, cells)
 
             for i in range(count):
                 low_low, low_high, high_low, high_high = along_last_axis(cells, i, along[i])
@@ -128,7 +133,7 @@ def run_steps(
                 for i in range(count):
                     x[i] += surprise[i]
                     rest[i] += own * area[i]
-            record((variance, integral, log_spot, residual), first, first + count, step, calendar, out)
+            record(state, first, count, step, calendar, out)
 
 
 @inline

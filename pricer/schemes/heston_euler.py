@@ -11,7 +11,7 @@ import numpy as np
 from pricer.market import Market
 from pricer.models import HestonFamily
 from pricer.schemes.contract import Grid, Normals
-from pricer.schemes.heston_stepper import HestonStepper, pieces_by_step, record
+from pricer.schemes.heston_stepper import CHUNK, HestonStepper, pieces_by_step, record, reset
 from samplers.checks import FloatArray
 from samplers.compiled import kernel
 
@@ -49,17 +49,20 @@ def _steps(
     calendar: Any,
     out: FloatArray,
 ) -> None:
-    draws_spot = normals.shape[0] > 1
-    for step in range(len(constants)):
-        h, kappa, theta, xi, rho = constants[step]
-        own = math.sqrt(1 - rho * rho) if draws_spot else 0.0
-        z_variance, z_spot = normals[0, step], normals[-1, step]
-        for i in range(variance.size):
-            area = max(variance[i], 0.0) * h
-            root = math.sqrt(area)
-            variance[i] += kappa * (theta * h - area) + xi * root * z_variance[i]
-            integral[i] += area
-            log_spot[i] += root * (rho * z_variance[i] + own * z_spot[i]) - 0.5 * area
-            if not draws_spot:
-                residual[i] += (1 - rho * rho) * area
-        record((variance, integral, log_spot, residual), 0, variance.size, step, calendar, out)
+    state, draws_spot = (variance, integral, log_spot, residual), len(normals) > 1
+    for first in range(0, normals.shape[2], CHUNK):
+        count = min(CHUNK, normals.shape[2] - first)
+        reset(state, calendar)
+        for step in range(len(constants)):
+            h, kappa, theta, xi, rho = constants[step]
+            own = math.sqrt(1 - rho * rho) if draws_spot else 0.0
+            z_variance, z_spot = normals[0, step, first:], normals[-1, step, first:]
+            for i in range(count):
+                area = max(variance[i], 0.0) * h
+                root = math.sqrt(area)
+                variance[i] += kappa * (theta * h - area) + xi * root * z_variance[i]
+                integral[i] += area
+                log_spot[i] += root * (rho * z_variance[i] + own * z_spot[i]) - 0.5 * area
+                if not draws_spot:
+                    residual[i] += (1 - rho * rho) * area
+            record(state, first, count, step, calendar, out)

@@ -13,7 +13,7 @@ from scipy.special import exprel, log_ndtr
 from pricer.market import Market
 from pricer.models import Heston, HestonFamily
 from pricer.schemes.contract import Grid, Normals
-from pricer.schemes.heston_stepper import HestonStepper, pieces_by_step, record
+from pricer.schemes.heston_stepper import CHUNK, HestonStepper, pieces_by_step, record, reset
 from samplers.checks import FloatArray
 from samplers.compiled import inline, kernel
 from samplers.vectormath import f32, log32, polynomial
@@ -92,25 +92,28 @@ def _steps(
     calendar: Any,
     out: FloatArray,
 ) -> None:
-    draws_spot = normals.shape[0] > 1
-    for step in range(len(constants)):
-        h, m0, decay, s0, s1, tilt, own = constants[step]
-        z_variance, z_spot = normals[0, step], normals[-1, step]
-        for i in range(variance.size):
-            start = variance[i]
-            mean = m0 + decay * start
-            size = max(f32(mean), f32(1e-18))
-            psi = f32(s0 + s1 * start) / (size * size)
-            smooth = _quadratic(size, psi, f32(tilt), z_variance[i])
-            rough = _exponential(size, psi, f32(tilt), z_variance[i])
-            move = smooth[0] if psi <= f32(_SWITCH) else rough[0]
-            correction = smooth[1] if psi <= f32(_SWITCH) else rough[1]
-            variance[i] = max(mean + move, 0.0)
-            area = 0.5 * h * (start + variance[i])
-            integral[i] += area
-            log_spot[i] += tilt * move - correction - 0.5 * own * area
-            if draws_spot:
-                log_spot[i] += np.sqrt(f32(own * area)) * z_spot[i]
-            else:
-                residual[i] += own * area
-        record((variance, integral, log_spot, residual), 0, variance.size, step, calendar, out)
+    state, draws_spot = (variance, integral, log_spot, residual), len(normals) > 1
+    for first in range(0, normals.shape[2], CHUNK):
+        count = min(CHUNK, normals.shape[2] - first)
+        reset(state, calendar)
+        for step in range(len(constants)):
+            h, m0, decay, s0, s1, tilt, own = constants[step]
+            z_variance, z_spot = normals[0, step, first:], normals[-1, step, first:]
+            for i in range(count):
+                start = variance[i]
+                mean = m0 + decay * start
+                size = max(f32(mean), f32(1e-18))
+                psi = f32(s0 + s1 * start) / (size * size)
+                smooth = _quadratic(size, psi, f32(tilt), z_variance[i])
+                rough = _exponential(size, psi, f32(tilt), z_variance[i])
+                move = smooth[0] if psi <= f32(_SWITCH) else rough[0]
+                correction = smooth[1] if psi <= f32(_SWITCH) else rough[1]
+                variance[i] = max(mean + move, 0.0)
+                area = 0.5 * h * (start + variance[i])
+                integral[i] += area
+                log_spot[i] += tilt * move - correction - 0.5 * own * area
+                if draws_spot:
+                    log_spot[i] += np.sqrt(f32(own * area)) * z_spot[i]
+                else:
+                    residual[i] += own * area
+            record(state, first, count, step, calendar, out)

@@ -13,6 +13,9 @@ from samplers.checks import FloatArray
 from samplers.compiled import inline
 from samplers.vectormath import exp_of32, log
 
+CHUNK = 256
+"""Paths that go through all their steps together, so that their state stays in the first-level cache."""
+
 
 def pieces_by_step(model: HestonFamily, grid: Grid) -> list[Heston]:
     """The parameters in force during each step. The grid never straddles a change."""
@@ -28,9 +31,9 @@ class HestonStepper(ABC):
     variance_inputs: int
 
     def __init__(self, model: HestonFamily, market: Market, grid: Grid) -> None:
-        self._v0, self._dates = model.v0, grid.dates
-        self.calendar = (np.where(grid.observed, np.cumsum(grid.observed) - 1, -1), grid.forwards(market))
-        """For `record`: the date on which each step ends (or -1), and the forward to each date."""
+        self._dates = grid.dates
+        self.calendar = (model.v0, np.where(grid.observed, grid.observed.cumsum() - 1, -1), grid.forwards(market))
+        """For `reset` and `record`: v0, the date on which each step ends (or -1), and the forward to each date."""
 
     @property
     def inputs(self) -> int:
@@ -38,7 +41,7 @@ class HestonStepper(ABC):
 
     @abstractmethod
     def run(self, state: FloatArray, normals: Normals, out: FloatArray) -> None:
-        """Moves `state` through every step, and calls `record` after each.
+        """Takes each chunk of paths through every step, with `reset` before them and `record` after each.
 
         The rows of `state` are v, its integral, log(spot / forward), and the variance of the noise not drawn in that.
         If `normals` has an input beyond the variance's, it is the spot's own noise, and the last row stays zero.
@@ -53,27 +56,32 @@ class HestonStepper(ABC):
         return GaussianPaths(self._dates, mean.T, residual.T, np.zeros(len(self._dates)))
 
     def _simulate(self, normals: Normals, outputs: int) -> FloatArray:
-        state = np.zeros((4, normals.shape[2]))
-        state[0] = self._v0
         out = np.empty((outputs, len(self._dates), normals.shape[2]))
-        self.run(state, normals, out)
+        self.run(np.empty((4, CHUNK)), normals, out)
         return out
 
 
 @inline
-def record(state: Any, first: int, last: int, step: int, calendar: Any, out: FloatArray) -> None:
-    """If the step ends on a date, writes paths `first` up to `last` as `advance` or `condition` returns them."""
+def reset(state: Any, calendar: Any) -> None:
     variance, integral, log_spot, residual = state
-    date = calendar[0][step]
+    for i in range(CHUNK):
+        variance[i], integral[i], log_spot[i], residual[i] = calendar[0], 0.0, 0.0, 0.0
+
+
+@inline
+def record(state: Any, first: int, count: int, step: int, calendar: Any, out: FloatArray) -> None:
+    """If the step ends on a date, writes `count` paths from `first` on, as `advance` or `condition` returns them."""
+    variance, integral, log_spot, residual = state
+    date = calendar[1][step]
     if date < 0:
         return
-    forward = calendar[1][date]
+    forward, place = calendar[2][date], np.uint64(first)
     if len(out) == 3:
-        for i in range(np.uint64(first), np.uint64(last)):
-            out[0, date, i] = forward * exp_of32(log_spot[i])
-            out[1, date, i] = max(variance[i], 0.0)
-            out[2, date, i] = integral[i]
+        for i in range(np.uint64(count)):
+            out[0, date, place + i] = forward * exp_of32(log_spot[i])
+            out[1, date, place + i] = max(variance[i], 0.0)
+            out[2, date, place + i] = integral[i]
     else:
-        for i in range(np.uint64(first), np.uint64(last)):
-            out[0, date, i] = log(forward) + log_spot[i]
-            out[1, date, i] = residual[i]
+        for i in range(np.uint64(count)):
+            out[0, date, place + i] = log(forward) + log_spot[i]
+            out[1, date, place + i] = residual[i]

@@ -43,10 +43,16 @@ class OctaveAxis:
         return bits.astype(i32).view(f32).astype(np.float64) - self.offset
 
     @property
-    def packed(self) -> tuple[Any, ...]:
-        """The axis as `locate` takes it."""
-        last = ((self.size - 1) << self.shift) - 1
-        return f32(self.offset), *map(i32, (self.first, last, self.shift, (1 << self.shift) - 1)), f32(2.0**-self.shift)
+    def packed(self) -> tuple[int, int, int, int]:
+        """The axis as four integers, for a kernel to unpack."""
+        return int(f32(self.offset).view(i32)), self.first, ((self.size - 1) << self.shift) - 1, self.shift
+
+
+@inline
+def unpacked(integers: Any, at: int) -> Any:
+    """The axis packed from `integers[at]` on, as `locate` takes it."""
+    cell = i32(1 << integers[at + 3])
+    return reinterpret(integers[at]), integers[at + 1], integers[at + 2], integers[at + 3], i32(cell - 1), f32(1 / cell)
 
 
 @inline
