@@ -41,7 +41,7 @@ _fresh = itertools.count(1)
 
 
 class Race:
-    def __init__(self, name: str, financepy: peers.FinancePy | None) -> None:
+    def __init__(self, name: str, financepy: peers.FinancePy | None = None) -> None:
         preset, self.product = CASES[name]
         self.case = PRESETS[preset]._replace(maturity=self.product.maturity)
         self.financepy, self.dates = financepy, len(self.product.dates())
@@ -66,7 +66,7 @@ class Race:
         result = pricer.price(self.product, *self.case[:2], scheme=scheme, steps=steps, paths=paths)
         return math.sqrt(max((result.price - self.exact) ** 2 - result.stderr**2, 0.0)) / self.unit
 
-    def _step_counts(self, scheme: str) -> list[int]:
+    def step_counts(self, scheme: str) -> list[int]:
         """The two fewest that are both within 0.9 bp. One alone might owe it to a bias that changes its sign there."""
         counts = [self.dates * n for n in _STEPS_A_DATE if self.dates * n <= 1024]
         fine = (pair for pair in itertools.pairwise(counts) if all(self.bias(scheme, n) < 0.9 for n in pair))
@@ -74,49 +74,50 @@ class Race:
 
     def _ladders(self) -> Iterator[Ladder]:
         is_sabr = isinstance(self.case.model, pricer.SABR)
-        yield self._ours("7L", None)
-        for steps in self._step_counts("euler"):
-            yield self._ours("euler", steps)
+        yield self.ours("7L", None)
+        for steps in self.step_counts("euler"):
+            yield self.ours("euler", steps)
             if not is_sabr and self.dates == 1:
-                yield self._peer("NumPy Euler", steps, "euler", peers.plain_numpy(self.product, self.case, steps))
+                yield self.peer("NumPy Euler", steps, "euler", peers.plain_numpy(self.product, self.case, steps))
         if is_sabr:
             price = peers.pyfeng_price("SabrMcChoiHuKwok2026", self.product, self.case, 10)
             yield climb(Ladder("PyFENG SABR", "10 steps, bias waived", 0.0), price, self.unit)
             return
         yield from self._poisson()
-        for steps in self._step_counts("qe"):
-            yield self._ours("qe", steps)
-            yield self._peer(
+        for steps in self.step_counts("qe"):
+            yield self.ours("qe", steps)
+            yield self.peer(
                 "PyFENG QE", steps, "qe", peers.pyfeng_price("HestonMcAndersen2008", self.product, self.case, steps)
             )
             if self.product is not NOTE:  # Neither library has an engine for it.
                 yield from self._quantlib(steps)
                 if self.financepy:
-                    yield self._peer("FinancePy QE", steps, "qe", self.financepy.pricer(self.product, self.case, steps))
+                    yield self.peer("FinancePy QE", steps, "qe", self.financepy.pricer(self.product, self.case, steps))
 
-    def _ours(self, scheme: str, steps: int | None) -> Ladder:
+    def priced(self, scheme: str, steps: int | None, **keywords: Any) -> pricer.Result:
+        """Our price under parameters that differ in the tenth digit from any before, so that no table is cached."""
         model, market, _ = self.case
         name = "nu" if isinstance(model, pricer.SABR) else "xi"
+        unseen = replace(model, **{name: getattr(model, name) * (1 + 1e-10 * next(_fresh))})
+        return pricer.price(self.product, unseen, market, scheme=scheme, steps=steps, threads=1, **keywords)
 
-        def run(paths: int, seed: int) -> pricer.Result:
-            unseen = replace(model, **{name: getattr(model, name) * (1 + 1e-10 * next(_fresh))})
-            return pricer.price(
-                self.product, unseen, market, scheme=scheme, steps=steps, paths=paths, seed=seed, threads=1
-            )
+    def ours(self, scheme: str, steps: int | None, **keywords: Any) -> Ladder:
+        def price(paths: int, seed: int) -> float:
+            return self.priced(scheme, steps, paths=paths, seed=seed, **keywords).price
 
-        ladder = Ladder(OURS[scheme], _steps(run(64, 0).steps), self.bias(scheme, steps))
-        return climb(ladder, lambda paths, seed: run(paths, seed).price, self.unit, sobol=True)
+        ladder = Ladder(OURS[scheme], _steps(self.priced(scheme, steps, paths=64).steps), self.bias(scheme, steps))
+        return climb(ladder, price, self.unit, sobol="random" not in keywords)
 
-    def _peer(self, name: str, steps: int, scheme: str, price: peers.Pricer, **more: Any) -> Ladder:
+    def peer(self, name: str, steps: int, scheme: str, price: peers.Pricer, **more: Any) -> Ladder:
         return climb(Ladder(name, _steps(steps), self.bias(scheme, steps)), price, self.unit, **more)
 
     def _quantlib(self, steps: int) -> Iterator[Ladder]:
         limit = pricer.price(self.product, *self.case[:2], scheme="qe", steps=steps, paths=2**21).price
         for options in ({}, {"controlVariate": True}) if self.dates > 1 else ({},):
             pseudo = peers.quantlib(self.product, self.case, steps, False, antitheticVariate=True, **options)
-            yield self._peer("QuantLib pseudo", steps, "qe", pseudo)
+            yield self.peer("QuantLib pseudo", steps, "qe", pseudo)
             sobol = peers.quantlib(self.product, self.case, steps, True, **options)
-            yield self._peer("QuantLib Sobol", steps, "qe", sobol, sobol=True, limit=limit)
+            yield self.peer("QuantLib Sobol", steps, "qe", sobol, sobol=True, limit=limit)
 
     def _poisson(self) -> Iterator[Ladder]:
         """From date to date, with more terms of its gamma series until its own bias is small enough."""
