@@ -28,7 +28,7 @@ def payoff(product: Any, market: pricer.Market, spots: Any) -> Any:
 
 def quantlib(product: Any, case: Preset, steps: int, sobol: bool, **options: Any) -> Pricer:
     """QE with the martingale correction. Its dates are months under 30/360, so that they match ours exactly."""
-    model, market, maturity = case
+    model, market, _ = case
     ql.Settings.instance().evaluationDate = TODAY
     count = ql.Thirty360(ql.Thirty360.BondBasis)
     curves = [ql.YieldTermStructureHandle(ql.FlatForward(TODAY, rate, count)) for rate in (market.rate, 0.0)]

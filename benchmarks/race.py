@@ -45,7 +45,7 @@ class Race:
         preset, self.product = CASES[name]
         self.case = PRESETS[preset]._replace(maturity=self.product.maturity)
         self.financepy, self.dates = financepy, len(self.product.dates())
-        model, market, maturity = self.case
+        model, market, _ = self.case
         if isinstance(self.product, pricer.European):
             self.exact, smile = pricer.reference_price(self.product, model, market), Smile(*self.case)
             self.unit = smile.basis_point(smile.implied_vol(self.exact, market.spot, 1), market.spot)

@@ -218,7 +218,7 @@ def read_rate(name: str, flags: Flags, today: Any) -> Rate | None:
     if (text := flags.get(name)) is None:
         return None
     try:
-        return float(NUMBER(text))
+        return float(NUMBER.convert(text, None, None))
     except click.BadParameter:
         if not Path(text).expanduser().exists():
             raise ValueError(f"{name} must be a number such as 0.03 or 3%, or a file of rates; got {text!r}.") from None

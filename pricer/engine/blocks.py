@@ -4,7 +4,6 @@ from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
-from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
@@ -68,7 +67,7 @@ def run(work: Callable[[Block], Value], blocks: Blocks, options: Options, batch:
     pool = ThreadPoolExecutor(threads, thread_name_prefix="pricer")
     try:
         batches = blocks.batches(max(1, min(batch, len(blocks) // (8 * threads))))
-        yield from in_order(partial(pool.submit, run_batch, work), batches, window=3 * threads)
+        yield from in_order(lambda some: pool.submit(run_batch, work, some), batches, window=3 * threads)
     finally:
         pool.shutdown(cancel_futures=True)
 

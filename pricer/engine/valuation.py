@@ -89,8 +89,9 @@ class Valuation:
 
     def _base_values(self, product: Any, paths: Paths | GaussianPaths) -> dict[tuple[str, Any], Any]:
         market = self._base.market
+        statistics = {}
         if isinstance(paths, GaussianPaths):
-            controls, statistics = [] if paths.weight is None else [paths.weight - 1], {}
+            controls = [] if paths.weight is None else [paths.weight - 1]
             # Importance sampling tames a heavy tail.
             if self._martingale and (paths.weight is not None or not self.heavy_tail):
                 controls.append(_weighted(paths.forward() - market.forward(paths.times[-1]), paths))

@@ -22,7 +22,8 @@ Singles = NDArray[np.float32]
 def interleaved(*planes: NDArray[Any]) -> Singles:
     """Four arrays of one shape, flattened so that a cell holds their values at one node and at the next."""
     table = np.empty((planes[0].size, 4), dtype=np.float32)
-    _interleave(*(np.ascontiguousarray(plane, dtype=np.float32).reshape(-1) for plane in planes), table.reshape(-1))
+    a, b, c, d = (np.ascontiguousarray(plane, dtype=np.float32).reshape(-1) for plane in planes)
+    _interleave(a, b, c, d, table.reshape(-1))
     return table.reshape(-1)
 
 
@@ -58,9 +59,9 @@ def _fetch_eight(typing_context: Any, table: Any, nodes: Any, first: Any, cells:
             rows = [shuffle(fours[i], fours[i + 4], list(range(8))) for i in range(4)]
             for plane in range(4):
                 lane = plane & 2
-                pairs = [in_both_halves(*rows[i : i + 2], [lane, lane + 8, lane + 1, lane + 9]) for i in (0, 2)]
+                pairs = [in_both_halves(rows[i], rows[i + 1], [lane, lane + 8, lane + 1, lane + 9]) for i in (0, 2)]
                 lane = 2 * (plane & 1)
-                column = in_both_halves(*pairs, [lane, lane + 1, lane + 8, lane + 9])
+                column = in_both_halves(pairs[0], pairs[1], [lane, lane + 1, lane + 8, lane + 9])
                 row_start = builder.mul(builder.lshr(cells.nitems, whole(3)), whole(4 * node + plane))
                 builder.store(column, vector_at(cells, builder.add(row_start, first), 8), align=4)
 

@@ -22,7 +22,7 @@ class Grid:
     observed: NDArray[np.bool_]
     """Whether the product looks at each of `times`. It always looks at the last."""
     start: float = 0.0
-    """When the paths leave the market's spot and the model's initial variance. Theta moves it, and the market's with it."""
+    """When the paths leave the spot and the initial variance. Theta moves it, and the market's own today with it."""
 
     @property
     def steps(self) -> FloatArray:

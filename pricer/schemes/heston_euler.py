@@ -11,7 +11,7 @@ import numpy as np
 from pricer.market import Market
 from pricer.models import HestonFamily
 from pricer.schemes.contract import Grid, Normals
-from pricer.schemes.heston_stepper import CHUNK, HestonStepper, pieces_by_step, record, reset
+from pricer.schemes.heston_stepper import CHUNK, HestonStepper, State, pieces_by_step, record, reset
 from samplers.checks import FloatArray
 from samplers.compiled import kernel
 
@@ -34,7 +34,7 @@ class _Stepper(HestonStepper):
         steps = zip(grid.steps, pieces_by_step(model, grid), strict=True)
         self._constants = np.array([(h, piece.kappa, piece.theta, piece.xi, piece.rho) for h, piece in steps])
 
-    def run(self, state: FloatArray, normals: Normals, out: FloatArray) -> None:
+    def run(self, state: State, normals: Normals, out: FloatArray) -> None:
         _steps(*state, normals, self._constants, self.calendar, out)
 
 

@@ -13,7 +13,7 @@ from scipy.special import exprel, log_ndtr
 from pricer.market import Market
 from pricer.models import Heston, HestonFamily
 from pricer.schemes.contract import Grid, Normals
-from pricer.schemes.heston_stepper import CHUNK, HestonStepper, pieces_by_step, record, reset
+from pricer.schemes.heston_stepper import CHUNK, HestonStepper, State, pieces_by_step, record, reset
 from samplers.checks import FloatArray
 from samplers.compiled import inline, kernel
 from samplers.vectormath import f32, log32, polynomial
@@ -41,7 +41,7 @@ class _Stepper(HestonStepper):
         super().__init__(model, market, grid)
         self._constants = np.array(list(map(_constants, grid.steps, pieces_by_step(model, grid))))
 
-    def run(self, state: FloatArray, normals: Normals, out: FloatArray) -> None:
+    def run(self, state: State, normals: Normals, out: FloatArray) -> None:
         _steps(*state, normals, self._constants, self.calendar, out)
 
 

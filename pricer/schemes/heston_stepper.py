@@ -16,6 +16,9 @@ from samplers.vectormath import exp_of32, log
 CHUNK = 256
 """Paths that go through all their steps together, so that their state stays in the first-level cache."""
 
+State = tuple[FloatArray, FloatArray, FloatArray, FloatArray]
+"""For a chunk: v, its integral, log(spot / forward), and the variance of the noise not drawn in that."""
+
 
 def pieces_by_step(model: HestonFamily, grid: Grid) -> list[Heston]:
     """The parameters in force during each step. The grid never straddles a change."""
@@ -40,11 +43,10 @@ class HestonStepper(ABC):
         return self.variance_inputs + 1
 
     @abstractmethod
-    def run(self, state: FloatArray, normals: Normals, out: FloatArray) -> None:
+    def run(self, state: State, normals: Normals, out: FloatArray) -> None:
         """Takes each chunk of paths through every step, with `reset` before them and `record` after each.
 
-        The rows of `state` are v, its integral, log(spot / forward), and the variance of the noise not drawn in that.
-        If `normals` has an input beyond the variance's, it is the spot's own noise, and the last row stays zero.
+        If `normals` has an input beyond the variance's, it is the spot's own noise, and none is left undrawn.
         """
 
     def advance(self, normals: Normals) -> Paths:
@@ -57,19 +59,19 @@ class HestonStepper(ABC):
 
     def _simulate(self, normals: Normals, outputs: int) -> FloatArray:
         out = np.empty((outputs, len(self._dates), normals.shape[2]))
-        self.run(np.empty((4, CHUNK)), normals, out)
+        self.run((np.empty(CHUNK), np.empty(CHUNK), np.empty(CHUNK), np.empty(CHUNK)), normals, out)
         return out
 
 
 @inline
-def reset(state: Any, calendar: Any) -> None:
+def reset(state: State, calendar: Any) -> None:
     variance, integral, log_spot, residual = state
     for i in range(CHUNK):
         variance[i], integral[i], log_spot[i], residual[i] = calendar[0], 0.0, 0.0, 0.0
 
 
 @inline
-def record(state: Any, first: int, count: int, step: int, calendar: Any, out: FloatArray) -> None:
+def record(state: State, first: int, count: int, step: int, calendar: Any, out: FloatArray) -> None:
     """If the step ends on a date, writes `count` paths from `first` on, as `advance` or `condition` returns them."""
     variance, integral, log_spot, residual = state
     date = calendar[1][step]

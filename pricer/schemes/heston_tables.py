@@ -48,7 +48,7 @@ def integral_table(a: float, s0: float, starts: OctaveAxis | float, ends: Octave
     if isinstance(starts, OctaveAxis):  # Then it is the same axis as the ends', and the law is symmetric.
         upper = np.triu_indices(coarse.size)
         logs = np.empty((coarse.size, coarse.size, scores.size), dtype=np.float32)
-        logs[upper] = logs[upper[::-1]] = cir_law.log_ratio_quantiles(a, s0, *coarse[np.array(upper)], scores)
+        logs[upper] = logs[upper[::-1]] = cir_law.log_ratio_quantiles(a, s0, coarse[upper[0]], coarse[upper[1]], scores)
         logs = np.tensordot(refine, refine @ logs, 1)
     else:
         logs = (
