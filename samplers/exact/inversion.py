@@ -38,7 +38,7 @@ class Transform:
                 f"The exact CDF needs a law whose deviation is at least {_NARROWEST:g} of its mean, "
                 f"got {deviation / mean:.1e}. A law so narrow is normal, and `cdf` gives that limit."
             )
-        lowest = max(mean - 40 * deviation, 1e-6 * mean / (1 + (deviation / mean) ** 2))
+        lowest = max(mean - 40 * deviation, 1e-14 * mean / (1 + (deviation / mean) ** 2))
         inside = np.clip(x, lowest, mean + 40 * (deviation + 1 / self.edge))
         return np.where(x > 0, np.clip(self.tails(inside)[0], 0, 1), 0.0)
 
@@ -73,7 +73,7 @@ class Transform:
         """The beta at which the tilted law has mean x. That mean falls as a power of beta, from the 1st to the 4th."""
         least = np.log(_CLEARANCE / np.sqrt(x))
         position = np.maximum(np.log(self.edge) / 2, least)
-        excess, power = self._log_tilted_mean(position) - np.log(x), 2.0
+        excess, power = self._log_tilted_mean(position) - np.log(x), np.full(x.shape, 2.0)
         for _ in range(6):
             move = np.maximum(excess / power, least - position)
             position, before = position + move, excess
