@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.special import gammainc
 
 from pricer.analytic import black, sabr_exact
 from pricer.models import SABR
@@ -28,13 +29,16 @@ class Reference:
 
 
 def european(model: SABR, forward: float, strikes: ArrayLike, maturity: float, sign: float) -> FloatArray | None:
-    """The undiscounted price, or None where finite differences do not settle. Calls and puts obey parity."""
+    """The undiscounted price, or None where finite differences do not settle, or for a call that parity cannot give."""
+    if sign > 0 and not is_martingale(model):
+        return None
     strikes = np.asarray(strikes, dtype=np.float64)
     found = reference(model, forward, strikes.ravel(), maturity)
     intrinsic = np.maximum(sign * (forward - strikes), 0.0)
     return intrinsic + found.time_values.reshape(strikes.shape) if found.trusted else None
 
 
+@np.errstate(over="ignore", invalid="ignore")  # The formulas overflow where nu^2 T is in the thousands.
 def reference(model: SABR, forward: float, strikes: FloatArray, maturity: float) -> Reference:
     """By a formula where there is one, and otherwise by finite differences."""
     check_forward(model, forward)
@@ -51,7 +55,8 @@ def reference(model: SABR, forward: float, strikes: FloatArray, maturity: float)
     else:
         found = _finite_differences(floored, forward, strikes, maturity)
         return replace(found, time_values=found.time_values * has_value, errors=found.errors * has_value)
-    return Reference(np.maximum(values, 0.0) * has_value, np.zeros(len(strikes)), True, "an exact formula")
+    values = np.maximum(values, 0.0) * has_value
+    return Reference(values, np.zeros(len(strikes)), bool(np.isfinite(values).all()), "an exact formula")
 
 
 def cdf(model: SABR, forward: float, levels: FloatArray, maturity: float) -> tuple[FloatArray, FloatArray]:
@@ -108,12 +113,19 @@ def is_martingale(model: SABR) -> bool:
 def has_heavy_tail(model: SABR, forward: float, maturity: float, order: float = 3.0) -> bool:
     """Whether the paths that carry the forward's moment of this order lie over 4 deviations out.
 
-    The level reached at each number of deviations comes from the leading term of Hagan's expansion.
+    The leading term of Hagan's expansion gives the level at each distance, and Black's d2 how rare that level is.
     """
     check_forward(model, forward)
     b, spread = max(1 - model.beta, 1e-9), max(model.nu * math.sqrt(maturity), _LEAST_SPREAD)
-    deviations = np.linspace(0.25, 6.5, 26)
-    angle, rho = np.minimum(spread * deviations, 300.0), abs(model.rho) if model.beta == 0 else model.rho
-    move = model.alpha * math.sqrt(maturity) / spread * ((1 + rho) * np.expm1(angle) - (1 - rho) * np.expm1(-angle)) / 2
-    log_size = np.log(move) if model.beta == 0 else np.log1p(b * move / (forward + model.shift) ** b) / b
-    return not is_martingale(model) or bool(deviations[np.argmax(order * log_size - deviations**2 / 2)] > 4)
+    size = model.alpha * math.sqrt(maturity) / (forward + model.shift) ** b if model.beta > 0 else 1.0
+    # If nearly all paths are absorbed, the few that are left carry even the mean.
+    if not is_martingale(model) or gammainc(0.5 / b, 0.5 / (b * size) ** 2) < 0.01:
+        return True
+    distance = np.linspace(0.05, 6.0, 120)
+    angle, rho = np.minimum(spread * distance, 300.0), abs(model.rho) if model.beta == 0 else model.rho
+    move = size / spread * ((1 + rho) * np.expm1(angle) - (1 - rho) * np.expm1(-angle)) / 2
+    log_level = np.log(move) if model.beta == 0 else np.log1p(b * move) / b
+    deviations = distance + model.beta * log_level / (2 * distance)
+    # The moment may well be infinite through levels rarer than this. No sample meets them, nor feels their lack.
+    share = np.where(deviations < 6, order * log_level - deviations**2 / 2, -np.inf)
+    return bool(deviations[np.argmax(share)] > 4)

@@ -42,6 +42,6 @@ def _add_hagan(report: "Report", smile: "Smile", in_words: bool) -> None:
     report.extra["vol_convention"] = smile.convention
     report.notes.append(f"Volatilities are {smile.convention}. Hagan's is an approximation, shown for comparison.")
     if report.columns["reference"] is None:
-        report.notes.append("No reference is shown: finite differences do not settle to 1 bp at every strike.")
+        report.notes.append("No reference is shown: no deterministic method is good to 1 bp at all these strikes.")
     if model.beta in (0, 1):
         report.notes.append(f"Absorbed: none, at beta {model.beta:g}.")

@@ -11,10 +11,10 @@ SABR_PRESETS: dict[str, tuple[SABR, float, float]] = {
     "benchop-II": (SABR(alpha=0.4, beta=0.5, rho=-0.6, nu=0.8), 0.07, 10.0),
     # Cai, Song and Chen (2017), case III.C.
     "cai-III": (SABR(alpha=0.4, beta=0.3, rho=0.0, nu=0.6), 0.05, 1.0),
-    # Choi and Seo (2023), case 3, in basis points.
-    "choi-seo-3": (SABR(alpha=100.0, beta=0.0, rho=-0.6, nu=0.5), 350.0, 30.0),
-    # Korn and Tang (2013), case I, in percent.
-    "korn-tang-I": (SABR(alpha=0.68, beta=0.0, rho=-0.0286, nu=0.3691), 4.35, 10.0),
+    # Choi and Seo (2023), case 3, as fractions.
+    "choi-seo-3": (SABR(alpha=0.01, beta=0.0, rho=-0.6, nu=0.5), 0.035, 30.0),
+    # Korn and Tang (2013), case I, as fractions.
+    "korn-tang-I": (SABR(alpha=0.0068, beta=0.0, rho=-0.0286, nu=0.3691), 0.0435, 10.0),
     # Lewis (2016), table 8.6.
     "lewis": (SABR(alpha=0.2, beta=1.0, rho=-0.75, nu=1.0), 1000.0, 1.0),
 }

@@ -54,7 +54,8 @@ def bias_bound(model: SABR, forward: float, maturity: float) -> float:
     b, spread = 1 - model.beta, model.nu * math.sqrt(maturity)
     size = model.alpha * math.sqrt(maturity) / (forward + model.shift) ** b
     reach = size * (1 + spread**2 * (1 + max(model.rho, 0.0) / 2))
-    skew = b ** (2 / 3) * abs(model.rho) * spread / (1.25 + spread)
+    # Near beta 1 with rho > 0 the forward is close to exploding, and the martingale correction is large.
+    skew = max(b, model.rho / 10) ** (2 / 3) * abs(model.rho) * spread / (1.25 + spread)
     return 0.5 * skew * reach**3 / (1 + 0.7 * reach**2.25) / math.sqrt(maturity)
 
 
@@ -66,7 +67,8 @@ class _ExactStepper(GaussianSabrStepper):
         self._constants = (*VolatilitySteps.of(model.nu, grid.steps), model.beta, model.rho)
 
     def step(self, state: FloatArray, normals: Normals, first: int, last: int) -> None:
-        _steps(*state, normals, first, last, *self._constants)
+        vol, integral, walk, residual = state
+        _steps(vol, integral, walk, residual, normals, first, last, *self._constants)
 
     def condition(self, normals: Normals) -> GaussianPaths:
         """A single step takes wider normals, and weights them back, since its rare ends carry the far strikes."""

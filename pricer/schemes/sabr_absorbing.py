@@ -36,7 +36,8 @@ class AbsorbingStepper(SabrStepper):
         self._constants = (*steps, all_lifts, *cev_table(model.beta), model.rho, self._start ** (model.beta - 1))
 
     def step(self, state: FloatArray, normals: Normals, first: int, last: int) -> None:
-        _steps(*state[:3], normals, first, last, *self._constants)
+        vol, integral, log_level, _ = state
+        _steps(vol, integral, log_level, normals, first, last, *self._constants)
 
 
 @kernel

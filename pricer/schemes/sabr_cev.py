@@ -20,8 +20,8 @@ from samplers.checks import FloatArray
 from samplers.compiled import inline
 from samplers.vectormath import f32, log32
 
-ROWS = 193
-_PER_UNIT = 8
+ROWS = 385
+_PER_UNIT = 16
 _NODES = normal_nodes(_PER_UNIT)
 _COLUMNS = len(_NODES)
 _LEAST_SURVIVAL = 1e-11  # No draw is rare enough to survive a step larger than the last row's.

@@ -35,7 +35,20 @@ class _Stepper(SabrStepper):
         self._lengths = grid.steps
 
     def step(self, state: FloatArray, normals: Normals, first: int, last: int) -> None:
-        _steps(*state, normals, self._lengths, self._model.beta, self._model.rho, self._model.nu, first, last)
+        vol, integral, level, residual = state
+        _steps(
+            vol,
+            integral,
+            level,
+            residual,
+            normals,
+            self._lengths,
+            self._model.beta,
+            self._model.rho,
+            self._model.nu,
+            first,
+            last,
+        )
 
 
 class _NormalStepper(_Stepper, GaussianSabrStepper):

@@ -17,7 +17,7 @@ from samplers.checks import FloatArray
 from samplers.compiled import kernel
 from samplers.vectormath import expm1_32, f32
 
-_STRIDE = 3  # The mean is smooth, so it is computed on every third row.
+_STRIDE = 6  # The mean is smooth, so it is computed on every sixth row.
 _LARGEST_LIFT = 2.0  # More is asked only where no draw is rare enough to carry the forward's mean.
 _SMALL_SPREAD = 0.2
 _ACROSS, _BRIDGE, _PER_UNIT = 12, 7, 20

@@ -31,13 +31,7 @@ class SabrStepper(ABC):
         """WALK is forward + shift, or if `logarithmic` the log of its growth."""
         forward = float(grid.forwards(market)[-1])
         sabr.check_forward(model, forward)
-        if not sabr.is_martingale(model):
-            warnings.warn(
-                "At beta 1 with rho > 0 the SABR forward is not a martingale: its mean falls with time, and a payoff "
-                "that grows with it has no single price. Use rho <= 0 or beta < 1.",
-                PricingWarning,
-                stacklevel=2,
-            )
+        _warn_of_lost_mean(model, grid)
         self._model, self._start, self._logarithmic = model, forward + model.shift, logarithmic
         growth = market.growth(grid.dates)
         self._dates, self._carry = grid.dates, growth / growth[-1]
@@ -80,6 +74,23 @@ class GaussianSabrStepper(SabrStepper):
         if self._logarithmic:
             return GaussianPaths(self._dates, walk.T + np.log(carry * self._start), residual.T, carry * shift)
         return GaussianPaths(self._dates, carry * (walk.T - shift), carry**2 * residual.T, 0 * carry, lognormal=False)
+
+
+def _warn_of_lost_mean(model: SABR, grid: Grid) -> None:
+    if not sabr.is_martingale(model):
+        message = (
+            "At beta 1 with rho > 0 the SABR forward is not a martingale: its mean falls with time, and calls and "
+            "puts do not obey parity. Use rho <= 0 or beta < 1."
+        )
+    # The mean volatility comes from paths nu sqrt(T) deviations out. Only a single step is weighted towards them.
+    elif model.beta == 0 and model.nu * np.sqrt(grid.times[-1]) > (3.5 if len(grid.times) == 1 else 2.5):
+        message = (
+            "At beta 0 with so large a nu^2 T, the forward's moves come largely from paths too rare to sample. A "
+            "payoff that grows either way with it, even a put, may be off by more than its standard error says."
+        )
+    else:
+        return
+    warnings.warn(message, PricingWarning, stacklevel=3)
 
 
 @kernel
