@@ -64,7 +64,7 @@ def train_bridge(
     if error["cdf_worst"] > 2 * error["cdf_noise"] + _POOR_CDF_ERROR:
         warnings.warn(
             f"The sampler's CDF is off by up to {error['cdf_worst']:.2g} on the test split. Narrow the ranges, or "
-            "raise the recipe's starts, ends, steps, parameter_sets or epochs.",
+            "raise the recipe's starts, ends, points, steps, parameter_sets or epochs.",
             stacklevel=2,
         )
     return card
