@@ -11,6 +11,7 @@ from pricer.cli import options
 from pricer.cli.figure import figure, plot_option
 from pricer.cli.options import Flags, Setup
 from pricer.cli.output import emit, format_option
+from pricer.cli.values import COUNT
 
 if TYPE_CHECKING:
     from pricer.engine.comparison import Comparison
@@ -39,7 +40,7 @@ def compare_options(name: str) -> Callable[[Any], Any]:
         options.paths_option,
         options.steps_option,
         options.seed_option,
-        options.threads_option,
+        click.option("--threads", type=COUNT, default=1, show_default=True, help="For the compiled schemes."),
         format_option,
         plot_option("the CDF errors, and error against time,"),
     )
@@ -83,12 +84,16 @@ def _draw(path: Path, chosen: Sequence[Setup], results: Sequence[Sequence["Compa
         for setup, own, gaps, times in zip(chosen, results, axes[::2], axes[1::2], strict=True):
             floor = own[0].noise_floor
             gaps.axhspan(-floor, floor, color="0.88", label="noise floor")
-            times.axhline(floor, color="0.6", linestyle="--", label="noise floor")
+            times.axhspan(0, floor, color="0.88", label="noise floor")
             for row in own:
                 gaps.plot(row.levels, row.cdf_gaps, label=row.scheme)
-                times.loglog(row.seconds, row.cdf_error, "o", label=f"{row.scheme}, steps: {row.steps:,}")
+                times.semilogx(row.seconds, row.cdf_error, "o", label=f"{row.scheme}, steps: {row.steps:,}")
             gaps.set(xlabel="final spot", ylabel="sampled CDF less the reference")
-            times.set(xlabel="seconds", ylabel="largest CDF error")
+            times.set(
+                xlabel="seconds",
+                ylabel="largest CDF error",
+                ylim=(0, 1.6 * max(floor, *(row.cdf_error for row in own))),
+            )
             for axis in (gaps, times):
                 axis.set_title(setup.source or setup.model.name, parse_math=False)
                 axis.legend()

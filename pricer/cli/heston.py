@@ -4,10 +4,11 @@ from typing import Any
 
 import click
 
+from pricer.cli.help import Sectioned
 from pricer.cli.pricing import priced, pricing_options
 
 
-@click.command()
+@click.command(cls=Sectioned)
 @pricing_options("heston")
 def heston(**flags: Any) -> None:
     """Price a product under Heston's model.
@@ -17,7 +18,7 @@ def heston(**flags: Any) -> None:
     priced("heston", flags).print()
 
 
-@click.command()
+@click.command(cls=Sectioned)
 @pricing_options("bates")
 def bates(**flags: Any) -> None:
     """Price a product under Heston's model with lognormal jumps.

@@ -2,7 +2,6 @@
 
 import math
 import time
-import warnings
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -62,7 +61,7 @@ def compare_schemes(
     paths: int = 10**6,
     steps: int | None = None,
     seed: int = 0,
-    threads: int | None = None,
+    threads: int | None = 1,
     numpy_euler: bool = False,
     truth: Truth | None = None,
 ) -> list[Comparison]:
@@ -72,13 +71,14 @@ def compare_schemes(
     rows = []
     for scheme in scheme_names(model):
         options = Options(scheme, paths, **run)
-        with warnings.catch_warnings(action="ignore"):  # Loads the kernels. Another maturity leaves the tables cold.
-            price(
-                replace(judge.put, maturity=maturity * 0.99), model, market, scheme=scheme, paths=64, plain=True, **run
-            )
         result = price(judge.put, model, market, scheme=scheme, paths=paths, plain=True, **run)
+        seconds = result.seconds
+        # A short run is timed again and the best time kept. A hair off the maturity leaves its tables cold.
+        for again in range(1, 5 if seconds < 1 else 1):
+            put = replace(judge.put, maturity=maturity * (1 - 1e-9 * again))
+            seconds = min(seconds, price(put, model, market, scheme=scheme, paths=paths, plain=True, **run).seconds)
         spots = (block.spot[:, -1] for block in Simulation(model, market, [maturity], options))
-        rows.append(judge.row(scheme, result.steps, result.price, result.stderr, result.seconds, spots))
+        rows.append(judge.row(scheme, result.steps, result.price, result.stderr, seconds, spots))
     euler = next(row for row in rows if row.scheme == "euler")
     if numpy_euler and type(model) is Heston:
         rows.append(judge.numpy_row(model, euler.steps, seed))

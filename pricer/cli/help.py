@@ -1,0 +1,27 @@
+"""Help in sections, for commands with many flags."""
+
+import click
+
+from pricer.cli.product_options import PRODUCT_FIELDS
+
+_SECTIONS = {
+    "Market": ("spot", "forward", "rate", "dividend", "today"),
+    "Product": PRODUCT_FIELDS,
+    "Run": ("scheme", "paths", "steps", "seed", "random", "threads", "scheduler", "tolerance", "plain", "greeks"),
+    "Reading a file of rates": ("date_order", "decimal", "encoding", "sheet"),
+    "Output": ("output_format", "plot", "help"),
+}
+
+
+class Sectioned(click.Command):
+    """A flag that no section lists belongs to the model."""
+
+    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        sections: dict[str, list[tuple[str, str]]] = {title: [] for title in ("Model", *_SECTIONS)}
+        for parameter in self.get_params(ctx):
+            if record := parameter.get_help_record(ctx):
+                title = next((title for title, names in _SECTIONS.items() if parameter.name in names), "Model")
+                sections[title].append(record)
+        for title, records in sections.items():
+            with formatter.section(title):
+                formatter.write_dl(records, col_max=26)
