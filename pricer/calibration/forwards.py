@@ -41,6 +41,8 @@ class Forwards:
         times = np.unique(quotes.maturity[quotes.maturity > 0])
         expiries = [np.flatnonzero(quotes.maturity == time) for time in times]
         pairs = [_pairs(quotes.strike[rows], quotes.sign[rows], prices[rows]) for rows in expiries]
+        if any(strikes.size > 3 and (np.diff(gaps[np.argsort(strikes)]) > 0).all() for strikes, gaps in pairs):
+            raise ValueError("The calls gain on the puts as the strike rises. Are their labels swapped?")
         notes = []
 
         rates = _to_expiries("rate", given.rate, quotes, times, expiries)

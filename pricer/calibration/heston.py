@@ -24,7 +24,7 @@ HESTON = {
 }
 BATES = HESTON | {"jump_intensity": Range(1e-3, 50.0), "jump_mean": Range(-1.5, 1.5), "jump_vol": Range(5e-3, 1.5)}
 
-_JUMP_STARTS = ((0.1, -0.3, 0.2), (0.5, -0.1, 0.15), (3.0, -0.03, 0.05), (0.5, 0.1, 0.1), (2e-3, -0.1, 0.1))
+_JUMP_STARTS = ((0.1, -0.3, 0.2), (0.5, -0.1, 0.15), (3.0, -0.03, 0.05), (2e-3, -0.1, 0.1), (0.5, 0.1, 0.2))
 _SAMPLE = 400  # The quotes on which the starts compete.
 _RESOLVED = 1e-8  # The least time value, over the forward, whose volatility Filon's sums give well.
 _AGREEMENT = 1e-6  # In volatility, between Filon's sums and the reference price.
@@ -64,7 +64,10 @@ def _rough_fit(search: Search, surface: Surface) -> Values:
     if search.ranges is HESTON:
         return heston
     jumps = [dict(zip(("jump_intensity", "jump_mean", "jump_vol"), start, strict=True)) for start in _JUMP_STARTS]
-    bates = [heston | jump for jump in jumps] + [starts[0] | jump for jump in jumps[:3]]
+    # Jumps and correlation can each give the skew, so some starts set them against each other.
+    slow, fast = starts
+    rivals = [fast | {"rho": -0.6} | jumps[4], slow | {"rho": -0.6} | jumps[1], slow | {"rho": 0.3} | jumps[1]]
+    bates = [heston | jump for jump in jumps[:4]] + rivals
     return search.best(errors, bates, tolerance=1e-5, limit=60).values
 
 

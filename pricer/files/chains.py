@@ -2,20 +2,24 @@
 
 import datetime
 import re
+import warnings
 from collections import Counter
 from contextlib import suppress
 from dataclasses import replace
+from itertools import chain
 from pathlib import Path
 from typing import NamedTuple
 
 from pricer.files import spelling
 from pricer.files.column import Column, Conventions
 from pricer.files.table import Table
+from pricer.market import PricingWarning
 
 _OCC_SYMBOL = re.compile(r"(?:O:)?([A-Z][A-Z0-9.]{0,5}?) *(\d\d)(\d\d)(\d\d)([CP])(\d{8})")
 _SIDED = re.compile(r"(?i)(call|put|[cp]e?(?=[ _]))s?[ _]*(.+)|(.+?)[ _]+(call|put|[cp])s?")
 _SPOT = re.compile(r"(?i)(?:last|spot|spot price|underlying|underlying price)\s*(?:[:=]\s*(.*)|$)")
 _TODAY = re.compile(r"(?i)(?:date|as of|today|quote date|valuation date)\s*(?:[:= ]\s*(.*)|$)")
+_EUROPEAN_ROOTS = ("SPX", "XSP", "NDX", "XND", "RUT", "MRUT", "DJX", "XEO", "VIX")
 
 
 class Contract(NamedTuple):
@@ -34,18 +38,31 @@ def contract(symbol: str) -> Contract | None:
     return None
 
 
+def check_underlying(roots: list[str]) -> None:
+    """Weekly and afternoon-settled options add a letter to their underlying's root, as in SPXW."""
+    if not (roots := sorted(set(filter(None, roots)))):
+        return
+    if others := [root for root in roots if root not in (roots[0], f"{roots[0]}W", f"{roots[0]}P")]:
+        raise ValueError(f"The quotes must be on one underlying, but their symbols name {roots[0]} and {others[0]}.")
+    if not roots[0].startswith(_EUROPEAN_ROOTS):
+        message = (
+            f"Options on {roots[0]} are probably American. They are read as European, which overstates volatility."
+        )
+        warnings.warn(message, PricingWarning, stacklevel=3)
+
+
 def sides(table: Table) -> dict[str | None, list[Column]]:
     """The calls' columns and the puts', where a row holds both. Otherwise all columns, under None."""
     header = [replace(column, title=column.title.removesuffix(".1")) for column in table.header]  # As pandas renames.
     keys = [spelling.heading(column.title)[0] for column in header]
     counts = Counter(keys)
-    labels = [label for text in (*keys, *(table.titles[-1] if table.titles else ())) if (label := _side(text))]
+    labels = [label for text in (*keys, *chain(*table.titles)) if (label := _side(text))]
     if set(labels) == {"call", "put"} and any(key and count == 2 for key, count in counts.items()):
         left = [column for column, key in zip(header, keys, strict=True) if keys.index(key) == column.index]
         right = [column for column, key in zip(header, keys, strict=True) if key not in keys[column.index + 1 :]]
         return {
             side: [replace(column, title="contract") if _side(column.title) == side else column for column in part]
-            for side, part in zip(dict.fromkeys(labels), (left, right), strict=True)
+            for side, part in sorted(zip(dict.fromkeys(labels), (left, right), strict=True))
         }  # The CBOE lists each side's symbols under its label.
 
     named: dict[str | None, list[Column]] = {}
@@ -73,6 +90,14 @@ def today_in_titles(table: Table) -> datetime.date | None:
     if (text := _labelled(table, _TODAY)) and spelling.dates(text):
         with suppress(ValueError):
             return replace(table.header[0], own=Conventions([text])).date(text)
+    return None
+
+
+def trading_day(stamp: str) -> datetime.date | None:
+    """The date in New York, where chains that stamp their trades with a time zone are listed."""
+    with suppress(ValueError):
+        if (moment := datetime.datetime.fromisoformat(stamp)).tzinfo:
+            return moment.astimezone(datetime.timezone(datetime.timedelta(hours=-5))).date()
     return None
 
 

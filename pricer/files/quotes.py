@@ -86,9 +86,7 @@ def read_quotes(
     parts = [_columns(table, rows, today, maturity, side, type) for table, side, rows in sides]
     columns = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
-    roots = sorted({root for root in columns.pop("root").tolist() if root})
-    if others := [root for root in roots if root not in (roots[0], f"{roots[0]}W", f"{roots[0]}P")]:
-        raise ValueError(f"The quotes must be on one underlying, but their symbols name {roots[0]} and {others[0]}.")
+    chains.check_underlying(columns.pop("root").tolist())
     stated = [*columns.pop("spot"), *(chains.spot_in_titles(table) for table in tables)]
     spots = [spot for spot in stated if spot and not np.isnan(spot)]
     if spots and np.ptp(spots) > 0.02 * abs(np.median(spots)):
@@ -107,7 +105,9 @@ def _today(sides: list[tuple[Table, Any, list[Row]]]) -> datetime.date | None:
             for name in found.keys() & rows[0].columns.keys():
                 for row in rows:
                     with faults.at(row):
-                        found[name].add(row.date(name))
+                        found[name].add(
+                            (name == "last_trade" and chains.trading_day(str(row.cell(name)))) or row.date(name)
+                        )
     if len(stated := sorted(found["today"] - {None})) > 1:
         raise ValueError(f"The quotes are dated from {stated[0]} to {stated[-1]}. Keep one day's, or give --today.")
     return stated[0] if stated else max(found["last_trade"] - {None}, default=None)

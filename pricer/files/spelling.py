@@ -87,6 +87,10 @@ def _with_month_name(text: str) -> dict[str, datetime.date]:
     return {}
 
 
+def is_unit(text: str) -> bool:
+    return text in _UNITS or bool(_NEUTRAL_UNITS.fullmatch(text))
+
+
 def heading(text: str) -> tuple[str, float]:
     """A column's name as bare letters and digits, and what its unit divides a number by.
 
@@ -96,6 +100,6 @@ def heading(text: str) -> tuple[str, float]:
     text = unicodedata.normalize("NFKC", text).lower()
     if parts := re.fullmatch(r"(.*?\w)(?:\s*[(\[](?:in )?(.+)[)\]]|(?: in)?[ _]+(\w+)|(?: in)?\s*(%))", text):
         unit = parts[2] or parts[3] or parts[4]
-        if unit in _UNITS or _NEUTRAL_UNITS.fullmatch(unit):
+        if is_unit(unit):
             return re.sub(r"[\W_]", "", parts[1]), _UNITS.get(unit, 1)
     return re.sub(r"[\W_]", "", text), 1

@@ -4,7 +4,7 @@ import warnings
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from itertools import islice
+from itertools import islice, zip_longest
 
 from pricer.files import sheets, spelling
 from pricer.files.column import Column, Conventions, TableFormat, as_text
@@ -77,6 +77,10 @@ def read_table(path: FilePath, names: Names, table_format: TableFormat | None = 
         raise ValueError(f"{path} has no header row. Its columns need names such as {', '.join(list(names)[:6])}.")
     titles = [as_text(cell) for cell in lines[top][1]]
     body = _body(path, lines[top + 1 :], lines[top][1])
+    units = [as_text(cell).lower().strip("()[]-") for cell in body[0][1]] if body else []
+    if any(units) and all(spelling.is_unit(unit) for unit in units if unit):
+        titles = [f"{title} ({unit})" if unit else title for title, unit in zip_longest(titles, units, fillvalue="")]
+        del body[0]
     if not 0 < len(body) <= MAX_ROWS:
         problem = f"more than the limit of {MAX_ROWS:,} rows. Split it" if body else "no rows below its header"
         raise ValueError(f"{path} has {problem}.")
@@ -125,15 +129,21 @@ def _body(path: FilePath, lines: list[Line], header: list[Cell]) -> list[Line]:
     def is_data(cells: list[Cell]) -> bool:
         first = as_text(cells[0])
         is_comment = first.startswith("# ") or (first.startswith("#") and not any(cells[1:]))
-        return not is_comment and cells != header and any(as_text(cell).strip("-=:") for cell in cells)
+        return not is_comment and cells != header and any(as_text(cell).strip("-=:`") for cell in cells)
 
     body = [line for line in lines if is_data(line[1])]
-    while body and len(header) > 1 and not any(body[-1][1][1:]) and " " in (note := as_text(body[-1][1][0])):
-        warnings.warn(f"{path}, line {body.pop()[0]} is taken for a note: {note[:60]!r}.", PricingWarning, stacklevel=2)
+    while body and len(header) > 1 and _is_footnote(body[-1][1]):
+        line, (first, *_) = body.pop()
+        warnings.warn(f"{path}, line {line} is taken for a footnote: {first!r:.60}.", PricingWarning, stacklevel=2)
     if len(body) > 2 and len(body[-1][1]) < len(header) <= min(len(cells) for _, cells in body[:-1]):
         message = f"{path}, line {body[-1][0]} has fewer cells than every other. Is the file cut short?"
         warnings.warn(message, PricingWarning, stacklevel=2)
     return body
+
+
+def _is_footnote(cells: list[Cell]) -> bool:
+    first = as_text(cells[0]).lower()
+    return first.rstrip(":s") in ("total", "grand total") or (" " in first and not any(cells[1:]))
 
 
 def _keys(texts: Iterable[str]) -> list[str]:

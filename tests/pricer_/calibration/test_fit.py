@@ -170,6 +170,7 @@ def test_heston_takes_normal_vols():
         (lambda: calibrate("heston", chain(), fix={"beta": 1}), "one of v0, kappa"),
         (lambda: calibrate("heston", chain(), fix={"rho": -70}), "rho must lie"),
         (lambda: calibrate("heston", chain(), spot=-1), "spot must be positive"),
+        (lambda: calibrate("heston", replace(chain(), type=chain().type[::-1])), "swapped"),
         (lambda: calibrate("heston", [1, 2]), "pricer.Quotes"),
         (lambda: calibrate("heston", Quotes(STRIKES, TIMES, implied_vol=0.2)), "--spot"),
         (lambda: calibrate("heston", Quotes(STRIKES, TIMES, price=2), spot=100), "--type"),

@@ -7,6 +7,8 @@ import pytest
 
 from pricer import PricingWarning, read_quotes
 
+pytestmark = pytest.mark.filterwarnings("ignore:Options on")
+
 CBOE = """
 Example Index,Last: 1500.25,Change:  -3.5
 "Date: March 2, 2026 at 4:15 PM EST",Bid: 1499,Ask: 1501,Size: 1*1,Volume: 0
@@ -21,7 +23,7 @@ NSE = """CALLS,,PUTS
 """
 YFINANCE = """,contractSymbol,lastTradeDate,strike,lastPrice,bid,ask,volume,impliedVolatility,inTheMoney
 0,XYZ260514P00047500,2026-02-11 15:01:02+00:00,47.5,0.9,0.0,0.7,,0.31,False
-1,XYZ260514C00050000,2026-03-02 20:59:00+00:00,50.0,2.4,2.35,2.45,12,0.27,True
+1,XYZ260514C00050000,2026-03-03 02:29:00+05:30,50.0,2.4,2.35,2.45,12,0.27,True
 """
 
 
@@ -51,11 +53,12 @@ def test_an_nse_chain_needs_only_todays_date(tmp_path):
     check(quotes, bid=[1010.5, 209, 4.1, np.nan], implied_vol=[np.nan, 0.1225, 0.175, 0.13])
     with pytest.raises(ValueError, match="--maturity"):
         read(tmp_path, NSE, "renamed.csv")
-    check(read(tmp_path, NSE.replace("CALLS,,PUTS", "Puts,,Calls"), maturity="3M"), type=["put", "put", "call", "call"])
+    check(read(tmp_path, NSE.replace("CALLS,,PUTS", "Puts,,Calls\nNote"), maturity="3M"), ask=[4.3, 190, 1020, 211])
 
 
 def test_a_yfinance_chain(tmp_path):
-    quotes = read(tmp_path, YFINANCE)
+    with pytest.warns(PricingWarning, match="American"):
+        quotes = read(tmp_path, YFINANCE)
     assert (quotes.spot, quotes.today) == (None, datetime.date(2026, 3, 2))
     check(quotes, strike=[47.5, 50], maturity=0.2, type=["put", "call"], bid=[0, 2.35], price=[0.9, 2.4])
 

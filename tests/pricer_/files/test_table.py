@@ -61,6 +61,12 @@ def test_other_spellings_read_like_the_clean_file(path, text):
     assert values(path) == VALUES
 
 
+def test_a_row_of_units_applies_and_a_total_is_set_aside(path):
+    path.write_text("id,strike,maturity,vol\n,$,,%\nNA,3400,2026-12-18,30\nTotal,3400,,\nSource: a desk\n")
+    with pytest.warns(PricingWarning, match="line [45] is taken for a footnote"):
+        assert values(path) == VALUES[1:]
+
+
 def test_a_workbook_reads_like_the_clean_file(path):
     book = openpyxl.Workbook()
     book.active.append(["Read me"])
