@@ -13,6 +13,7 @@ from pricer.products.contract import Setting
 from pricer.products.survival import Walk
 from samplers import checks
 from samplers.checks import FloatArray
+from samplers.compiled import kernel
 
 _HIGHEST_BARRIER = 10.0
 
@@ -65,14 +66,9 @@ class Autocallable:
 
     def present_value(self, paths: Paths, market: Market) -> FloatArray:
         initial, call_levels, coupon_levels, _ = self._levels(market)
-        discounts = market.discount(paths.times)
-        value, owed = np.zeros((2, len(paths.spot)))
-        alive = np.ones(len(paths.spot), dtype=np.bool_)
-        for spot, discount, call, coupon in zip(paths.spot.T, discounts, call_levels, coupon_levels, strict=True):
-            owed = owed * self.memory + self.coupon
-            paid, called = owed * (alive & (spot >= coupon)), alive & (spot >= call)
-            value += discount * (paid + called)
-            owed, alive = owed - paid, alive ^ called
+        discounts, spots = market.discount(paths.times), np.ascontiguousarray(paths.spot.T)
+        value, alive = np.zeros(len(paths.spot)), np.ones(len(paths.spot))
+        _until_called(spots, discounts, call_levels, coupon_levels, self.coupon, float(self.memory), value, alive)
         loss = np.maximum(1 - paths.spot[:, -1] / initial, 0.0) * self._knocked_in(paths, market)
         return value + discounts[-1] * alive * (1 - loss)
 
@@ -127,3 +123,25 @@ class Autocallable:
             raise ValueError(f"{name} must be one level, or one for each of {len(self.dates)} dates; got {given.size}.")
         levels = tuple(checks.between(name, level, 0, _HIGHEST_BARRIER) for level in given.flat)
         return levels if given.ndim else levels[0]
+
+
+@kernel
+def _until_called(
+    spots: FloatArray,
+    discounts: FloatArray,
+    call_levels: FloatArray,
+    coupon_levels: FloatArray,
+    coupon: float,
+    memory: float,
+    value: FloatArray,
+    alive: FloatArray,
+) -> None:
+    """Adds the coupons and any early repayment to `value`, and clears `alive` on the paths that are called."""
+    owed = np.zeros(value.size)
+    for date in range(discounts.size):
+        for i in range(value.size):
+            due = owed[i] * memory + coupon
+            paid = due if spots[date, i] >= coupon_levels[date] else 0.0
+            called = 1.0 if spots[date, i] >= call_levels[date] else 0.0
+            value[i] += discounts[date] * alive[i] * (paid + called)
+            owed[i], alive[i] = due - paid, alive[i] * (1.0 - called)

@@ -12,6 +12,7 @@ from pricer.products import controls, fixings, schedule
 from pricer.products.contract import Setting
 from samplers import checks
 from samplers.checks import FloatArray
+from samplers.compiled import kernel
 
 
 @dataclass(frozen=True)
@@ -48,8 +49,8 @@ class Cliquet:
         return self.local_cap is not None or self.global_cap is not None
 
     def present_value(self, paths: Paths, market: Market) -> FloatArray:
-        total = _held(self._returns(paths, market), self.local_floor, self.local_cap).sum(axis=1)
-        return market.discount(self.maturity) * _held(total, self.global_floor, self.global_cap)
+        total = self._total_return(paths, market, self.local_floor, self.local_cap)
+        return market.discount(self.maturity) * np.clip(total, *_limits(self.global_floor, self.global_cap))
 
     def adapt(self, setting: Setting) -> Any:
         market = setting.market
@@ -60,12 +61,27 @@ class Cliquet:
             known = [(struck._total_return, fixings.returns(forwards, struck.initial or 0.0).sum())]
         return controls.WithControls(struck, known)
 
-    def _returns(self, paths: Paths, market: Market) -> FloatArray:
-        return fixings.returns(paths.spot[:, : len(self.dates)], fixings.initial_level(self.initial, market))
+    def _total_return(
+        self, paths: Paths, market: Market, floor: float | None = None, cap: float | None = None
+    ) -> FloatArray:
+        spot, initial = paths.spot[:, : len(self.dates)], fixings.initial_level(self.initial, market)
+        total, lowest = np.zeros(len(spot)), np.zeros(len(spot))
+        _add_returns(np.ascontiguousarray(spot.T), initial, *_limits(floor, cap), total, lowest)
+        if lowest.min() < 0:
+            fixings.returns(spot, initial)  # Says why they have no meaning.
+        return total
 
-    def _total_return(self, paths: Paths, market: Market) -> FloatArray:
-        return self._returns(paths, market).sum(axis=1)
+
+def _limits(floor: float | None, cap: float | None) -> tuple[float, float]:
+    return -np.inf if floor is None else floor, np.inf if cap is None else cap
 
 
-def _held(values: FloatArray, floor: float | None, cap: float | None) -> FloatArray:
-    return np.clip(values, -np.inf if floor is None else floor, np.inf if cap is None else cap, out=values)
+@kernel
+def _add_returns(spots: FloatArray, initial: float, floor: float, cap: float, total: Any, lowest: Any) -> None:
+    """Adds each simple return, held between its limits. A spot that is absorbed at zero has returns of zero."""
+    today = np.full(total.size, initial)
+    for date in range(len(spots)):
+        before, after = spots[date - 1] if date else today, spots[date]
+        for i in range(total.size):
+            total[i] += min(max(after[i] / before[i] - 1.0 if before[i] > 0 else 0.0, floor), cap)
+            lowest[i] = min(lowest[i], after[i])

@@ -36,7 +36,8 @@ def step_count(model: Model, market: Market, maturity: float, lower: float, uppe
         variance = max(spot_law.total_variance(model, maturity), 1e-12)
         xi, kappa = float(np.max(model.xi)), float(np.max(model.kappa))
         jumps = model.jump_intensity if isinstance(model, Bates) else 0.0
-        needed = maturity * (5 * xi**2 * maturity / variance + 4 * kappa + 64 * jumps)
+        skew = float(np.max(np.square(model.rho)))
+        needed = maturity * ((4 + 5 * skew) * xi**2 * maturity / variance + 4 * kappa + 64 * jumps)
     low, high = bridge_scale(model, np.array([lower, upper]))
     needed = max(needed, 16 * variance / max(high - low, 1e-12) ** 2, _FEWEST_STEPS)
     if needed > _MOST_STEPS:
@@ -49,29 +50,35 @@ def step_count(model: Model, market: Market, maturity: float, lower: float, uppe
     return 2 * math.ceil(min(needed, _MOST_STEPS) / 2)
 
 
-def watch(paths: Paths, market: Market, model: Model, lower: float, upper: float) -> tuple[FloatArray, FloatArray]:
-    """Each path's chance of staying between the barriers, and the value of 1 paid when it first does not."""
-    times = np.concatenate([[0.0], paths.times])
+def watch(paths: Paths, market: Market, model: Model, *corridors: Any) -> FloatArray:
+    """The chance of staying in each corridor, and the value of 1 paid on leaving it. Each is (corridor, path)."""
+    times, bounds = np.concatenate([[0.0], paths.times]), np.reshape(corridors, (-1, 2))
     # SABR's local volatility is that of the forward to the last date.
     growth = fixings.growth_to_last(paths, market) if isinstance(model, SABR) else np.ones(times.size)
-    levels = bridge_scale(model, np.outer([lower, upper], growth))
-    today = np.full(len(paths.spot), bridge_scale(model, market.spot * growth[0]))
-    walk = bridge_scale(model, paths.spot.T * growth[1:, None]) if isinstance(model, SABR) else np.log(paths.spot.T)
-    if isinstance(model, SABR) and 0 < model.beta < 1 and lower <= -model.shift:
-        # Absorption is the only way to touch this barrier, and the paths show it.
-        levels[0] = -_FAR / 2
-        walk[(paths.spot <= lower).T] = -_FAR
-    rows = (np.ascontiguousarray(walk), np.ascontiguousarray(paths.integrated_variance.T))
+    today = bridge_scale(model, market.spot * growth[0])
+    scaled = bridge_scale(model, paths.spot.T * growth[1:, None]) if isinstance(model, SABR) else np.log(paths.spot.T)
+    walk = np.zeros((times.size, len(paths.spot)), dtype=np.float32)
+    np.subtract(scaled, today, out=walk[1:])
+    floor = -model.shift if isinstance(model, SABR) and 0 < model.beta < 1 else -np.inf
+    owners, sides = np.nonzero(np.isfinite(bounds) & (bounds > floor))
+    levels = (bridge_scale(model, np.outer(bounds[owners, sides], growth)) - today).astype(np.float32)
+    rows = (walk, np.ascontiguousarray(paths.integrated_variance.T), levels, owners.copy(), 2.0 * sides - 1)
 
     def on_every(stride: int) -> FloatArray:
         ends = times[::stride]
         discounts = market.discount((ends[1:] + ends[:-1]) / 2)
-        result = np.zeros((2, today.size))
-        _watch(today, *rows, levels, _skews(model, ends), discounts, stride, result[0], result[1])
+        result = np.zeros((2, len(bounds), len(paths.spot)), dtype=np.float32)
+        _watch(*rows, _skews(model, ends), discounts, stride, result[0], result[1])
         return result
 
-    survival, hit = 2 * on_every(1) - on_every(2)
-    return survival, hit
+    survival, hit = result = np.subtract(2 * on_every(1), on_every(2), dtype=np.float64)
+    # Absorption is the only way to touch a barrier at the floor, and the paths show it.
+    for row in np.flatnonzero(np.isfinite(bounds[:, 0]) & (bounds[:, 0] <= floor)):
+        touched = paths.spot <= bounds[row, 0]
+        lost = survival[row] * touched.any(axis=1)
+        hit[row] += lost * market.discount((times[1:] + times[:-1]) / 2)[touched.argmax(axis=1)]
+        survival[row] -= lost
+    return result if np.ndim(corridors) > 1 else result[:, 0]
 
 
 def bridge_scale(model: Model, level: Any) -> Any:
@@ -111,31 +118,32 @@ def _misses(a: Any, b: Any, variance: Any, skew: Any) -> Any:
 
 @kernel
 def _watch(
-    today: FloatArray,
-    walk: FloatArray,
+    walk: Any,
     integral: FloatArray,
-    levels: FloatArray,
+    levels: Any,
+    owners: Any,
+    sides: FloatArray,
     skews: FloatArray,
     discounts: FloatArray,
     stride: int,
-    survival: FloatArray,
-    hit: FloatArray,
+    survival: Any,
+    hit: Any,
 ) -> None:
-    """`levels` starts today, and `walk` and `integral` a step later. Steps are too short to touch both barriers."""
-    nothing = np.zeros(today.size)
+    """Each barrier has a row of `levels`, a corridor and a side. Steps are too short to touch both of a corridor's."""
+    variance, skew = np.empty(walk.shape[1], dtype=np.float32), np.empty(walk.shape[1], dtype=np.float32)
+    nothing = np.zeros(walk.shape[1])
     survival[:] = 1.0
     for step in range(discounts.size):
         first, last = step * stride, (step + 1) * stride
-        start, before = (walk[first - 1], integral[first - 1]) if step else (today, nothing)
-        end, after = walk[last - 1], integral[last - 1]
-        for barrier in range(2):
-            side, level = 2.0 * barrier - 1.0, levels[barrier]
-            p, q = f32(side * skews[step, 0]), f32(side * skews[step, 1])
-            if abs(level[0]) == _FAR:
-                continue
-            for i in range(today.size):
-                variance = max(f32(after[i] - before[i]), f32(0))
-                a, b = f32(side * (level[first] - start[i])), f32(side * (level[last] - end[i]))
-                misses = _misses(a, b, variance, p + q * np.sqrt(variance))
-                hit[i] += discounts[step] * survival[i] * (1.0 - misses)
-                survival[i] *= misses
+        before, after = integral[first - 1] if step else nothing, integral[last - 1]
+        p, q, discount = f32(skews[step, 0]), f32(skews[step, 1]), f32(discounts[step])
+        for i in range(variance.size):
+            variance[i] = max(f32(after[i] - before[i]), f32(0))
+            skew[i] = p + q * np.sqrt(variance[i])
+        for barrier in range(sides.size):
+            side, then, now, row = f32(sides[barrier]), levels[barrier, first], levels[barrier, last], owners[barrier]
+            for i in range(variance.size):
+                a, b = side * (then - walk[first, i]), side * (now - walk[last, i])
+                misses = _misses(a, b, variance[i], side * skew[i])
+                hit[row, i] += discount * survival[row, i] * (f32(1) - misses)
+                survival[row, i] *= misses

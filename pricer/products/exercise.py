@@ -14,11 +14,20 @@ import numpy as np
 from pricer.market import Market
 from pricer.paths import Paths
 from samplers.checks import FloatArray
-from samplers.compiled import inline, kernel
+from samplers.compiled import dot, inline, kernel
 
 _SPOT_TERMS, _VOLATILITY_TERMS = 5, 3
 _TERMS = _SPOT_TERMS * _VOLATILITY_TERMS
 _FEWEST_PATHS = 4 * _TERMS  # With fewer in the money there is no fit, and the holder waits.
+
+# The powers of x (the intrinsic value), y (the volatility) and h (the hedge) in each term of the regression.
+_POLYNOMIAL = [(i, j, 0) for j in range(_VOLATILITY_TERMS) for i in range(_SPOT_TERMS)]
+_BASIS = np.array([*_POLYNOMIAL, (0, 0, 1), (1, 0, 1), (2, 0, 1), (0, 1, 1)])
+# How many powers of y and of x the normal equations need beside each of 1, h, h^2, the gain, and the gain times h.
+_NEEDED = ((5, 9), (4, 7), (3, 5), (3, 5), (2, 3))
+_FACTORS = np.array([(j, in_x) for in_y, in_x in _NEEDED for j in range(in_y)])
+_ROW = np.flatnonzero(_FACTORS[:, 0] == 0)
+_TILE = 192  # Paths whose powers fit the first cache.
 
 
 @dataclass(frozen=True)
@@ -41,15 +50,12 @@ class ExerciseRule:
 
         spots, variances = np.ascontiguousarray(paths.spot.T), np.ascontiguousarray(paths.variance.T)
         value, stopped = np.zeros(len(paths.spot)), spots[-1] / growths[-1]
+        sample = np.empty((4, value.size + 1))
         for date in reversed(range(len(rows))):
-            spot, variance, row = spots[date], variances[date], rows[date]
-            intrinsic = sign * (spot - strike)
-            chosen = np.flatnonzero(intrinsic > np.maximum(row[0] * spot + row[1], 0.0))
-            if date < len(rows) - 1 and chosen.size >= _FEWEST_PATHS:
-                hedge = stopped[chosen] * growths[date] - spot[chosen] if hedged else np.zeros(chosen.size)
-                gain = value[chosen] / discounts[date] - intrinsic[chosen]
-                row[2:] = _regression(gain, intrinsic[chosen], np.sqrt(variance[chosen]), hedge)
-            _exercise(spot, variance, strike, sign, row, discounts[date], growths[date], value, stopped)
+            state = (spots[date], variances[date], strike, sign, rows[date], discounts[date], growths[date])
+            if date < len(rows) - 1 and (count := _in_the_money(*state, value, stopped, sample)) >= _FEWEST_PATHS:
+                rows[date, 2:] = _regression(sample, count, hedged)
+            _exercise(*state, value, stopped)
         return cls(strike, sign, rows)
 
     def follow(self, paths: Paths, market: Market) -> tuple[FloatArray, FloatArray]:
@@ -63,18 +69,69 @@ class ExerciseRule:
         return value, stopped
 
 
-def _regression(gain: FloatArray, intrinsic: FloatArray, volatility: FloatArray, hedge: FloatArray) -> FloatArray:
+@kernel
+def _in_the_money(
+    spot: FloatArray,
+    variance: FloatArray,
+    strike: float,
+    sign: float,
+    row: FloatArray,
+    discount: float,
+    growth: float,
+    value: FloatArray,
+    stopped: FloatArray,
+    sample: FloatArray,
+) -> int:
+    """Counts the paths that might exercise, and packs their intrinsic value, volatility, gain and hedge in `sample`."""
+    chosen, count = np.empty(spot.size + 1, dtype=np.uint32), 0
+    for i in range(spot.size):
+        chosen[np.uint64(count)] = i
+        count += sign * (spot[i] - strike) > max(row[0] * spot[i] + row[1], 0.0)
+    for n in range(count):
+        i = chosen[n]
+        intrinsic = sign * (spot[i] - strike)
+        sample[0, n], sample[1, n] = intrinsic, math.sqrt(variance[i])
+        sample[2, n], sample[3, n] = value[i] * (1 / discount) - intrinsic, stopped[i] * growth - spot[i]
+    return count
+
+
+def _regression(sample: FloatArray, count: int, hedged: bool) -> FloatArray:
     """The two scales, then the polynomial's coefficients. The hedge has mean zero, so its own are dropped."""
-    scales = intrinsic.mean(), volatility.mean() or 1.0
-    x, y = (intrinsic - scales[0]) / (intrinsic + scales[0]), (volatility - scales[1]) / (volatility + scales[1])
-    design = np.empty((_TERMS + 4, gain.size))
-    design[0] = 1.0
-    for term in range(1, _TERMS):
-        earlier, factor = (term - 1, x) if term < _SPOT_TERMS else (term - _SPOT_TERMS, y)
-        np.multiply(design[earlier], factor, out=design[term])
-    design[_TERMS:] = design[[0, 1, 2, _SPOT_TERMS]] * (hedge / scales[0])
-    coefficients = np.linalg.lstsq(design @ design.T, design @ gain, rcond=1e-12)[0]
-    return np.concatenate([scales, coefficients[:_TERMS]])
+    scales = sample[0, :count].mean(), sample[1, :count].mean() or 1.0
+    moments = np.zeros((len(_FACTORS), 2 * _SPOT_TERMS - 1))
+    _add_moments(sample, count, *scales, moments)
+    i, j, h = _BASIS[: _TERMS + 4 * hedged].T
+    gram, target = moments[_ROW[h + h[:, None]] + j + j[:, None], i + i[:, None]], moments[_ROW[3 + h] + j, i]
+    return np.concatenate([scales, np.linalg.lstsq(gram, target, rcond=1e-12)[0][:_TERMS]])
+
+
+@kernel
+def _add_moments(sample: FloatArray, count: int, spot_scale: float, volatility_scale: float, out: FloatArray) -> None:
+    """Adds up each of `_FACTORS` times its powers of x. The normal equations repeat these few sums many times."""
+    powers, factors = np.zeros((out.shape[1], _TILE)), np.zeros((out.shape[0], _TILE))
+    y = np.empty(_TILE)
+    for first in range(0, count, _TILE):
+        size = min(_TILE, count - first)
+        intrinsic, volatility, gain, hedge = sample[0, first:], sample[1, first:], sample[2, first:], sample[3, first:]
+        for n in range(size):
+            h = hedge[n] * (1 / spot_scale)
+            powers[0, n], powers[1, n] = 1.0, (intrinsic[n] - spot_scale) / (intrinsic[n] + spot_scale)
+            y[n] = (volatility[n] - volatility_scale) / (volatility[n] + volatility_scale)
+            factors[_ROW[0], n], factors[_ROW[1], n], factors[_ROW[2], n] = 1.0, h, h * h
+            factors[_ROW[3], n], factors[_ROW[4], n] = gain[n], gain[n] * h
+        for power in range(2, len(powers)):
+            _multiply(powers[power - 1, :size], powers[1], powers[power])
+        for row in range(len(factors)):
+            if _FACTORS[row, 0]:
+                _multiply(factors[row - 1, :size], y, factors[row])
+            for power in range(_FACTORS[row, 1]):
+                out[row, power] += dot(factors[row, :size], powers[power])
+
+
+@inline
+def _multiply(left: FloatArray, right: FloatArray, out: FloatArray) -> None:
+    for n in range(left.size):
+        out[n] = left[n] * right[n]
 
 
 @inline
