@@ -1,0 +1,187 @@
+"""`pricer book`."""
+
+import os
+import warnings
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from pricer.cli.help import Sectioned
+from pricer.cli.options import (
+    Flags,
+    Setup,
+    flag,
+    model_options,
+    parameter_names,
+    read_setup,
+    run_keywords,
+    run_options,
+)
+from pricer.cli.output import csv_text, emit, fixed_point, format_option, json_text, with_error
+from pricer.cli.values import NUMBER
+from pricer.market import Market, PricingWarning
+from pricer.models import Model
+from pricer.models.presets import PRESETS
+from samplers import checks
+from samplers.atomic import replacing, writable
+
+if TYPE_CHECKING:
+    from pricer.engine.book.trade import BookResult, Trade
+
+_MODELS = ("heston", "bates", "sabr")
+_GREEKS_IN_TABLE = ("delta", "gamma", "vega", "rho", "theta")
+
+
+@click.command(cls=Sectioned)
+@click.argument("file")
+@model_options(*_MODELS)
+@run_options(random="sobol")
+@click.option("--tolerance", type=NUMBER, help="Run until the total's standard error is this small.")
+@click.option("--plain", is_flag=True, help="Turn off conditioning and controls.")
+@click.option("--greeks", is_flag=True, help="Add the Greeks, with their standard errors.")
+@click.option("--output", "-o", type=click.Path(path_type=Path), help="Write the results here: .csv or .json.")
+@format_option
+def book(**flags: Any) -> None:
+    """Price a file of trades: CSV, TSV or xlsx, with at most 100,000 rows.
+
+    Its columns are id, product, quantity, and the product flags of `pricer heston`:
+
+    \b
+      id,product,quantity,type,strike,maturity,dates,upper
+      A1,european,10,put,95,6M,,
+      A2,barrier,-5,call,100,1Y,12,130
+    """
+    output = flags["output"]
+    if output is not None:
+        _check_output(output, flags)
+    models = _models(flags)
+
+    from pricer.engine.book.pricing import price_book
+    from pricer.files.trades import read_trades
+
+    trades = read_trades(flags["file"], models, today=models.setup.today, table_format=flags["table_format"])
+    with run_keywords(flags) as keywords:
+        result = price_book(trades, models, **keywords)
+
+    document = _document(models, trades, result, flags)
+    rows = [_flat(row) for row in document["results"]]
+    if output is not None:
+        with replacing(output) as draft:
+            is_json = output.suffix.lower() == ".json"
+            draft.write_text(json_text(document) + "\n" if is_json else csv_text(rows), "utf-8", newline="")
+
+    shown = ("id", "product", "quantity", "price", "stderr", "value", *_GREEKS_IN_TABLE)
+    if flags["output_format"] == "table":
+        rows = [] if output else [{key: row[key] for key in shown if key in row} for row in rows]
+    formats = {"quantity": ",.10g", "price": "#.7g", "stderr": "#.2g", **dict.fromkeys(_GREEKS_IN_TABLE, "#.4g")}
+    formats["value"] = "," + fixed_point(max(abs(row["value"]) for row in document["results"]), digits=8)
+    heading, footer = [*models.heading(), _run_line(result, flags)], _footer(result, output)
+    emit(flags["output_format"], document, rows, formats=formats, heading=heading, footer=footer)
+
+
+@dataclass(frozen=True)
+class _Models:
+    """The model that the flags describe. A file of SABR smiles has one for each of `maturities`."""
+
+    name: str
+    flags: Flags
+    setup: Setup
+    maturities: list[float]
+
+    def at(self, maturity: float) -> tuple[Model, Market]:
+        setup = read_setup(self.name, self.flags, maturity) if self.maturities else self.setup
+        return setup.model, setup.market
+
+    def document(self) -> dict[str, Any]:
+        smiles = [{"maturity": setup.maturity, **setup.document()} for setup in self._smiles()]
+        return {"smiles": smiles} if smiles else self.setup.document()
+
+    def heading(self) -> list[str]:
+        lines = [f"{line}, at {setup.maturity:.4g} years" for setup in self._smiles() for line in setup.heading()]
+        return lines or self.setup.heading()
+
+    def _smiles(self) -> list[Setup]:
+        return [read_setup(self.name, self.flags, maturity) for maturity in self.maturities]
+
+
+def _models(flags: Flags) -> _Models:
+    """The file or the preset names the model, or else the parameters given do. Jumps turn Heston into Bates."""
+    given = {key for name in _MODELS for key in parameter_names(name) if flags[key] is not None}
+    own = {name: given - set(parameter_names("heston")) & set(parameter_names(name)) for name in _MODELS}
+    name, maturities = "sabr" if own["sabr"] else "heston", []
+    if flags["model_file"] is not None:
+        from pricer.files.model_file import read_model
+
+        stored = read_model(flags["model_file"])
+        name = stored.name.removeprefix("piecewise-")
+        maturities = sorted(time for time in stored.entries if time is not None)
+    elif flags["preset"] is not None:
+        name = PRESETS[checks.one_of("preset", flags["preset"], PRESETS)].model.name
+    name = "bates" if name == "heston" and own["bates"] else name
+    if foreign := sorted(given - set(parameter_names(name))):
+        raise ValueError(f"{flag(foreign[0])} does not apply to the {name} model.")
+    setup = read_setup(name, flags, maturities[0] if maturities else None)
+    if not (given or flags["model_file"] or flags["preset"]):
+        message = f"No model is given, so the book is priced in the preset {setup.source}. Give --model FILE."
+        warnings.warn(message, PricingWarning, stacklevel=2)
+    return _Models(name, flags, setup, maturities if len(maturities) > 1 else [])
+
+
+def _check_output(output: Path, flags: Flags) -> None:
+    if output.suffix.lower() not in (".csv", ".json"):
+        raise ValueError(f"--output must end in .csv or .json, got {str(output)!r}.")
+    target = writable(output)
+    for source in filter(None, (flags[key] for key in ("file", "model_file", "rate", "dividend"))):
+        if Path(os.path.realpath(Path(source).expanduser())) == target:
+            raise ValueError(f"--output would overwrite {source}, which this command reads. Give another name.")
+
+
+def _document(models: _Models, trades: "list[Trade]", result: "BookResult", flags: Flags) -> dict[str, Any]:
+    from pricer.products.registry import PRODUCTS
+
+    names = {kind: name for name, kind in PRODUCTS.items()}
+    rows = [
+        {
+            "id": trade.id,
+            "product": names[type(trade.product)],
+            "quantity": trade.quantity,
+            "price": result.price[place],
+            "stderr": result.stderr[place],
+            "value": trade.quantity * result.price[place],
+            "greeks": {name: {"value": g.value[place], "stderr": g.stderr[place]} for name, g in result.greeks.items()},
+        }
+        for place, trade in enumerate(trades)
+    ]
+    return {
+        **models.document(),
+        **{key: getattr(result, key) for key in ("scheme", "paths", "simulations", "seed", "seconds")},
+        "random": flags["random"].lower(),
+        "results": rows,
+        "total": {**vars(result.total), "greeks": {name: vars(g) for name, g in result.total_greeks.items()}},
+    }
+
+
+def _flat(row: dict[str, Any]) -> dict[str, Any]:
+    flat = {key: value for key, value in row.items() if key != "greeks"}
+    for name, greek in row["greeks"].items():
+        flat |= {name: greek["value"], f"{name}_stderr": greek["stderr"]}
+    return flat
+
+
+def _run_line(result: "BookResult", flags: Flags) -> str:
+    numbers = "Sobol" if flags["random"].lower() == "sobol" else "pseudo-random"
+    runs = f"{result.simulations:,} simulation{'s' * (result.simulations > 1)} of {result.paths:,} {numbers} paths"
+    return f"Run      {result.scheme}: {runs}, seed {result.seed}{', plain' * flags['plain']}"
+
+
+def _footer(result: "BookResult", output: Path | None) -> list[str]:
+    totals = {"value": result.total, **result.total_greeks}
+    width = max(map(len, totals))
+    lines = [f"Total {name:{width}}  {with_error(total.value, total.stderr)}" for name, total in totals.items()]
+    count = len(result.ids)
+    return [
+        *lines,
+        f"{count:,} trade{'s' * (count > 1)} took {result.seconds:.3g} s." + f" Wrote {output}." * bool(output),
+    ]

@@ -1,0 +1,85 @@
+"""Barrier options that differ in their levels, as one product."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from pricer.dates import Schedule
+from pricer.engine.book.summaries import SharedPaths
+from pricer.market import Market
+from pricer.products import controls, crossing
+from pricer.products.barrier import Barrier
+from pricer.products.contract import Setting
+from pricer.products.european import check_strikes
+from pricer.products.watched import ContinuousBarrier
+from samplers.checks import FloatArray
+from samplers.compiled import kernel
+
+
+@dataclass(frozen=True)
+class Barriers:
+    """The contracts have the same dates and the same kind of payoff. Strikes, levels and rebates are their own."""
+
+    contracts: tuple[Barrier, ...]
+    watched: ContinuousBarrier | None = None
+    """If they are watched continuously, the one that needs the most steps."""
+
+    @staticmethod
+    def can_hold(product: Any, spot: float) -> bool:
+        if type(product) is not Barrier:
+            return False
+        low, high = product.corridor
+        return low < spot < high and not product.breached
+
+    @property
+    def bounded(self) -> bool:
+        return all(contract.bounded for contract in self.contracts)
+
+    @cached_property
+    def vanilla(self) -> Any:
+        return replace(self.contracts[0].vanilla, strike=[contract.strike for contract in self.contracts])
+
+    def dates(self) -> Schedule:
+        return self.watched.times if self.watched else self.contracts[0].dates()
+
+    def adapt(self, setting: Setting) -> Any:
+        check_strikes(self.vanilla.strike, setting.model)
+        known = controls.priced_by_fourier(self.vanilla, setting) + controls.forward(setting, self.vanilla.maturity)
+        if self.contracts[0].dates:
+            return controls.WithControls(self, known)
+        each = (ContinuousBarrier.of(contract, setting) for contract in self.contracts)
+        return controls.WithControls(replace(self, watched=max(each, key=lambda one: len(one.times))), known)
+
+    def present_value(self, paths: SharedPaths, market: Market) -> FloatArray:
+        values = self.vanilla.present_value(paths, market).T
+        outcomes = self._continuous(paths, market, self.watched) if self.watched else self._on_dates(paths, market)
+        for value, contract, (survival, hit) in zip(values, self.contracts, outcomes, strict=True):
+            value[:] = contract.settlement(value, value * survival, survival, hit, market)
+        return values.T
+
+    def _continuous(self, paths: SharedPaths, market: Market, watched: ContinuousBarrier) -> Iterator[Any]:
+        corridors = list(dict.fromkeys(contract.corridor for contract in self.contracts))
+        outcomes = crossing.watch(paths, market, watched.model, corridors)
+        return (outcomes[:, corridors.index(contract.corridor)] for contract in self.contracts)
+
+    def _on_dates(self, paths: SharedPaths, market: Market) -> Iterator[Any]:
+        """For each contract, whether each path survives, and the value of 1 paid when it first does not."""
+        count = len(self.contracts[0].dates)
+        lowest, highest = paths.lowest(count), paths.highest(count)
+        for contract in self.contracts:
+            low, high = contract.corridor
+            survival, hit = (lowest > low) & (highest < high), np.zeros(lowest.size)
+            if contract.rebate and contract.knock == "out":
+                _paid_at_hit(np.ascontiguousarray(paths.spot.T[:count]), low, high, market.discount(paths.times), hit)
+            yield survival, hit
+
+
+@kernel
+def _paid_at_hit(spots: FloatArray, low: float, high: float, discounts: FloatArray, hit: FloatArray) -> None:
+    for date in range(len(spots) - 1, -1, -1):
+        discount = discounts[date]
+        for i in range(hit.size):
+            hit[i] = hit[i] if (spots[date, i] > low) & (spots[date, i] < high) else discount

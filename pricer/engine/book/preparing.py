@@ -1,0 +1,103 @@
+"""From trades to strips that are ready to value, with every fault and warning laid at its own trades."""
+
+import warnings
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from functools import cache, lru_cache
+from typing import Any, NoReturn
+
+from pricer.analytic import sabr, spot_law
+from pricer.engine.book.strips import Strip, merged
+from pricer.engine.book.summaries import OnSharedVariance
+from pricer.engine.book.trade import Trade, named
+from pricer.engine.greeks import Scenario
+from pricer.engine.grids import check_inputs
+from pricer.engine.options import Options
+from pricer.engine.pricing import warn_of_explosion
+from pricer.engine.simulation import Simulation
+from pricer.market import Market
+from pricer.models import SABR
+from pricer.paths import Paths
+from pricer.products.contract import Setting
+from samplers.progress import progress
+
+ScenarioAt = Callable[[float], Scenario]
+
+
+def scenarios(model: Any, market: Market | None) -> ScenarioAt:
+    """The model and market for each maturity. `model` may be a model file, which holds its own market."""
+    if hasattr(model, "at") and market is not None:
+        raise ValueError("A model file holds its own market, so leave market out.")
+
+    @cache
+    def at(maturity: float) -> Scenario:
+        pair = model.at(maturity) if hasattr(model, "at") else (model, market)
+        check_inputs(*pair)
+        return Scenario(*pair)
+
+    return at
+
+
+def faults(trades: Sequence[Trade], scenario_at: ScenarioAt) -> dict[int, str]:
+    """What is wrong with each trade that cannot be priced in its model. Simulates nothing."""
+    found = {}
+    for strip in merged(trades, scenario_at, across_barriers=True):
+        if _fault(strip.product, strip.scenario):
+            found |= {place: _fault(trades[place].product, strip.scenario) for place in strip.trades}
+    return {place: fault for place, fault in sorted(found.items()) if fault}
+
+
+def prepared(trades: Sequence[Trade], scenario_at: ScenarioAt, options: Options) -> list[Strip]:
+    """The trades as strips, each adapted to its model as `price` would adapt it."""
+
+    @lru_cache(maxsize=1)
+    def independent_paths(base: Scenario, dates: tuple[float, ...], paths: int) -> Paths:
+        local = replace(options, paths=paths, tolerance=None, executor=None)
+        return Simulation(base.model, base.market, dates, local, purpose=1).collect()
+
+    def adapted(product: Any, base: Scenario) -> Any:
+        def simulate(dates: Sequence[float], paths: int) -> Paths:
+            return independent_paths(base, tuple(dates), paths)
+
+        if hasattr(product, "adapt"):
+            setting = Setting(base.model, base.market, options.steps, options.plain, simulate, in_book=True)
+            product = product.adapt(setting)
+        maturity = float(product.dates()[-1])
+        if not getattr(product, "bounded", False) and spot_law.has_heavy_tail(base.model, base.market, maturity):
+            warn_of_explosion(base.model, base.market, maturity)
+        return product if options.greeks else OnSharedVariance.where_possible(product)
+
+    strips = []
+    warned: dict[tuple[str, type[Warning]], list[int]] = {}
+    # A barrier's Greeks are smoothed and bumped to suit its own levels.
+    unsorted = merged(trades, scenario_at, across_barriers=not options.greeks)
+    with progress(len(trades), "trades", "Preparing") as report:
+        for strip in sorted(unsorted, key=lambda strip: tuple(strip.product.dates())):
+            with warnings.catch_warnings(record=True, action="always") as caught:
+                strips.append(replace(strip, product=adapted(strip.product, strip.scenario)))
+            for warning in dict.fromkeys((str(warning.message), warning.category) for warning in caught):
+                warned.setdefault(warning, []).extend(strip.trades)
+            report(len(strip.trades))
+    for (message, category), places in warned.items():
+        warnings.warn(f"{named(trades, places)}: {message}", category, stacklevel=3)
+    return strips
+
+
+class _NeedsPaths(Exception):
+    """Ends the rehearsal of a product that has passed its checks and is about to fit itself."""
+
+
+def _fault(product: Any, base: Scenario) -> str:
+    def simulate(dates: Sequence[float], paths: int) -> NoReturn:
+        raise _NeedsPaths
+
+    try:
+        with warnings.catch_warnings(action="ignore"), suppress(_NeedsPaths):
+            if isinstance(base.model, SABR):
+                sabr.check_forward(base.model, float(base.market.forward(product.dates()[-1])))
+            if hasattr(product, "adapt"):
+                product.adapt(Setting(base.model, base.market, None, True, simulate))
+    except ValueError as error:
+        return str(error)
+    return ""

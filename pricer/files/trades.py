@@ -1,0 +1,165 @@
+"""A file of trades: an id, a product and a quantity in each row, with the product's terms under their flags' names."""
+
+import dataclasses
+import difflib
+import re
+import warnings
+from decimal import Decimal
+from typing import Any
+
+from pricer.engine.book.preparing import ScenarioAt, faults, scenarios
+from pricer.engine.book.trade import MAX_TRADES, Trade
+from pricer.files import spelling
+from pricer.files.column import as_text
+from pricer.files.rows import Faults, Row, Today
+from pricer.files.sheets import FilePath
+from pricer.files.table import Table, TableFormat, read_table
+from pricer.market import Market, PricingWarning
+from pricer.products import text
+from pricer.products.registry import PRODUCTS, FieldError, product_from_text
+
+_TERMS = tuple(dict.fromkeys(item.name for kind in PRODUCTS.values() for item in dataclasses.fields(kind)))
+_NAMES = {
+    "id": ("trade id", "trade", "deal id", "ref", "reference"),
+    "product": ("product type", "instrument"),
+    "quantity": ("qty", "position", "units"),
+    "side": ("buy/sell", "direction", "long/short"),
+    **dict.fromkeys(_TERMS, ()),
+    "strike": ("strike price",),
+    "maturity": ("maturity date", "expiry", "expiry date", "expiration", "expiration date"),
+    "type": ("option type", "call/put", "put/call"),
+    "lower": ("lower barrier",),
+    "upper": ("upper barrier",),
+}
+_SIDES = {"buy": 1, "b": 1, "long": 1, "sell": -1, "s": -1, "short": -1}
+_INITIALS = {"c": "call", "p": "put", "y": "yes", "n": "no"}
+
+
+def read_trades(
+    path: FilePath,
+    model: Any,
+    market: Market | None = None,
+    *,
+    today: Today = None,
+    table_format: TableFormat | None = None,
+) -> list[Trade]:
+    """Reads a CSV, TSV or xlsx file of trades, and checks each against the model. One error lists all its faults.
+
+    Give a model and a market, or what `read_model` returns, whose date then stands in for `today`.
+    """
+    scenario_at, today = scenarios(model, market), today or getattr(model, "today", None)
+    table = read_table(path, _NAMES, table_format)
+    if len(table.lines) > MAX_TRADES:
+        raise ValueError(f"{path} has {len(table.lines):,} trades, and the limit is {MAX_TRADES:,}. Split it.")
+    _check_titles(table)
+    table.require("maturity", "dates")
+
+    read: list[tuple[Row, Trade]] = []
+    lines: dict[str, int] = {}
+    warned: dict[str, list[int]] = {}
+    with table.faults() as found, warnings.catch_warnings(record=True, action="always") as caught:
+        for row in table.rows():
+            name = row.text("id") or f"line {row.line}"
+            with found.at(row, "id"):
+                if lines.setdefault(name, row.line) != row.line:
+                    raise ValueError(f"{name!r} is already the id of line {lines[name]}.")
+            if trade := _trade(name, row, found, scenario_at, today):
+                read.append((row, trade))
+            for message in {str(caught.pop().message) for _ in range(len(caught))}:
+                warned.setdefault(message, []).append(row.line)
+        for place, fault in faults([trade for _, trade in read], scenario_at).items():
+            row = read[place][0]
+            with found.at(row, next((word for word in re.findall(r"\w+", fault) if row.has(word)), "product")):
+                raise ValueError(fault)
+    for message, (first, *others) in warned.items():
+        more = f" and {len(others):,} more" * bool(others)
+        warnings.warn(f"{path}, line {first}{more}: {message}", PricingWarning, stacklevel=2)
+    return [trade for _, trade in read]
+
+
+def _check_titles(table: Table) -> None:
+    """A column that is left out may change a price. So a near miss is an error, and any other is named."""
+    known = {spelling.heading(title)[0]: name for name, others in _NAMES.items() for title in (name, *others)}
+    used, wrong = table.columns(), []
+    for column in table.unused():
+        key = spelling.heading(column.title)[0]
+        place = f"column {column.index + 1} ({column.title})"
+        if key in known:
+            wrong.append(f"{place} and column {used[known[key]].index + 1} both give the {known[key]}. Keep one.")
+        elif key in ("barrier", "barrierlevel"):
+            wrong.append(f"{place} does not say which barrier it is. Name it lower or upper.")
+        elif near := difflib.get_close_matches(key, [title for title in known if known[title] not in used], 1, 0.75):
+            wrong.append(f"{place} is not known. If it means {known[near[0]].replace('_', '-')}, name it so.")
+    if wrong:
+        raise ValueError("\n  ".join([f"{table.path} has a faulty header:", *wrong]))
+    blank = [column for column in table.header if not column.title]
+    filled = [c for c in blank if any(c.index < len(cells) and cells[c.index] != "" for _, cells in table.lines)]
+    if ignored := [column.title or f"column {column.index + 1}" for column in (*table.unused(), *filled)]:
+        message = f"{table.path}: these columns are not used: {', '.join(ignored)[:300]}."
+        warnings.warn(message, PricingWarning, stacklevel=3)
+
+
+def _trade(name: str, row: Row, found: Faults, scenario_at: ScenarioAt, today: Today) -> Trade | None:
+    """The row's trade, or None once its faults are noted."""
+    quantity, terms = None, {}
+    with found.at(row, "quantity"):
+        quantity = _quantity(row)
+    given = [term for term in row.columns if term in _TERMS and row.has(term)]
+    for term in given:
+        with found.at(row, term):
+            terms[term] = _as_flag(row, term, today)
+    if len(terms) == len(given):
+        with found.at(row, "strike" if "strike" in terms else "moneyness"):
+            trade = Trade(name, _product(row, terms, scenario_at), quantity or 0.0)
+            return trade
+    return None
+
+
+def _quantity(row: Row) -> float:
+    if (quantity := row.number("quantity") if "quantity" in row.columns else 1.0) is None:
+        raise ValueError("quantity is needed. For one unit, write 1.")
+    if "side" not in row.columns:
+        return quantity
+    if (side := (row.text("side") or "").lower()) not in _SIDES:
+        raise row.error("side", f"side must be buy or sell, got {side!r}.")
+    if quantity < 0:
+        raise ValueError(f"quantity must not be negative where a column gives the side, got {quantity:g}.")
+    return _SIDES[side] * quantity
+
+
+def _as_flag(row: Row, term: str, today: Today) -> str:
+    """A cell as it would be typed after its flag, whatever the file's way with numbers and dates."""
+    written = as_text(row.cell(term))
+    if term in (*text.WORDS, *text.SWITCHES) or written.lower() in ("floating", "continuous"):
+        return written if term == "payoff" else _INITIALS.get(written.lower(), written)
+    if term in text.TIMES:
+        return repr(row.time(term, today))
+    if term == "dates":
+        if count := re.fullmatch(r"([+-]?\d{1,7})(?:[.,]0+)?|([\d.]+ ?[dwmy])", written.lower()):
+            return count[1] or count[2]
+        return "".join(f"{time!r}," for time in row.times(term, today) or ())
+    numbers = row.numbers(term) or () if term in text.LISTS else (row.number(term),)
+    if "%" in written or row.columns[term].divisor == 100:  # The product decides whether a percent makes sense.
+        return " ".join(f"{Decimal(repr(number)).scaleb(2):f}%" for number in numbers)
+    return " ".join(map(repr, numbers))
+
+
+def _product(row: Row, terms: dict[str, str], scenario_at: ScenarioAt) -> Any:
+    """On the command line a missing strike or maturity has a default. In a file it is a slip."""
+    name = "-".join((row.text("product") or "").split())
+    if "product" in row.columns and not name and "payoff" not in terms:
+        raise row.error("product", f"product is needed: one of {', '.join(PRODUCTS)}.")
+    try:
+        with warnings.catch_warnings(action="ignore"):  # Any maturity's spot shows whether it is an interest rate.
+            spot = scenario_at(1.0).market.spot
+        product = product_from_text(name, terms, spot=spot)
+    except FieldError as error:
+        raise row.error(error.field if error.field in row.columns else "product", str(error)) from None
+    needed = [item.name for item in dataclasses.fields(product) if item.default is dataclasses.MISSING]
+    if "strike" in needed and "strike" not in terms:
+        raise row.error("strike", "strike is needed.")
+    if "maturity" not in terms and "," not in terms.get("dates", ""):
+        raise row.error("maturity", "maturity is needed.")
+    if "dates" in needed and "dates" not in terms:
+        warnings.warn(f"dates is not given, so there are {len(product.dates)}.", PricingWarning, stacklevel=2)
+    return product
