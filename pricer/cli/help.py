@@ -9,7 +9,7 @@ _SECTIONS = {
     "Product": PRODUCT_FIELDS,
     "Run": ("scheme", "paths", "steps", "seed", "random", "threads", "scheduler", "tolerance", "plain", "greeks"),
     "Reading a file of rates": ("date_order", "decimal", "encoding", "sheet"),
-    "Output": ("output_format", "plot", "help"),
+    "Output": ("output_format", "plot"),
 }
 
 
@@ -20,8 +20,8 @@ class Sectioned(click.Command):
         sections: dict[str, list[tuple[str, str]]] = {title: [] for title in ("Model", *_SECTIONS)}
         for parameter in self.get_params(ctx):
             if record := parameter.get_help_record(ctx):
-                title = next((title for title, names in _SECTIONS.items() if parameter.name in names), "Model")
-                sections[title].append(record)
+                homes = (title for title, names in _SECTIONS.items() if parameter.name in names)
+                sections[next(homes, "Model" if parameter in self.params else "Output")].append(record)
         for title, records in sections.items():
             with formatter.section(title):
                 formatter.write_dl(records, col_max=26)
