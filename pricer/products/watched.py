@@ -40,7 +40,7 @@ class ContinuousBarrier:
         return replace(self, model=model)
 
     def present_value(self, paths: Paths, market: Market) -> FloatArray:
-        survival, hit = crossing.watch(paths, market, self.model, *self.contract.corridor)
+        survival, hit = crossing.watch(paths, market, self.model, [self.contract.corridor])[:, 0]
         vanilla = self.contract.vanilla.present_value(paths, market).T
         return self.contract.settlement(vanilla, vanilla * survival, survival, hit, market)
 

@@ -23,7 +23,7 @@ def test_in_plus_out_is_the_vanilla(model, dates):
 
 
 def test_under_strong_skew_it_agrees_with_finite_differences():
-    """A crossing probability that ignores the skew is 2% of the vanilla low here."""
+    """A crossing probability that ignores the skew is 0.5% of the vanilla low here."""
     today = ql.Settings.instance().evaluationDate
     rate, dividend = (ql.YieldTermStructureHandle(ql.FlatForward(today, r, ql.Actual365Fixed())) for r in (0.05, 0.0))
     process = ql.HestonProcess(rate, dividend, ql.makeQuoteHandle(100), 0.04, 2.5, 0.04, 0.4, -0.9)
