@@ -37,8 +37,8 @@ class Parts(NamedTuple):
 def log_ratio_quantiles(a: float, s0: float, w0: FloatArray, w1: FloatArray, scores: FloatArray = NODES) -> FloatArray:
     """For each pair of ends, a row of log(quantile of J / E J) at the probabilities Phi(scores), which increase.
 
-    A law wider than any in training takes the widest trained shape, and keeps its own mean. That mean is below
-    1e-6, in units where one step from a variance of xi^2 h has a mean of about 1, so no price can tell.
+    A law wider than any in training takes the widest trained shape, and keeps its own mean. The integral's mean is
+    then below 2e-6 xi^2 h^2, so its shape cannot matter to a price.
     """
     parts = split(a, s0, w0, w1)
     rows = part_quantiles(cir_network.shipped(), a, parts)
