@@ -11,7 +11,6 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from scipy.special import log1p
 
 from pricer.models import Bates, HestonFamily
 from samplers.checks import FloatArray
@@ -167,9 +166,16 @@ def _riccati(
         b = (b * keep_ + add_) / (1 + bend_ * (root_ - b))
 
     z = bend * (root - before)
-    integral = root * length + (before - root) * e * np.where(np.abs(z) < 1e-17, 1.0, log1p(z) / z)
+    integral = root * length + (before - root) * e * np.where(np.abs(z) < 1e-17, 1.0, _log1p(z) / z)
     if np.iscomplexobj(u):
         return integral, b, np.asarray(True)
     # For real u, (1 + z) exp(d t / 2) is real, and B has a pole where it first reaches zero.
     turn = d.imag * length / 2
     return integral, b, ((np.abs(turn) < np.pi) & (((1 + z) * np.exp(1j * turn)).real > 0)).all(axis=0)
+
+
+def _log1p(z: ComplexArray) -> ComplexArray:
+    """From real functions, which NumPy vectorises. Its own complex log1p loses digits near zero."""
+    x, y = z.real, z.imag
+    growth = x * (2 + x) + y * y
+    return np.where(growth > -0.5, np.log1p(growth), np.log((1 + x) ** 2 + y * y)) / 2 + 1j * np.arctan2(y, 1 + x)

@@ -60,7 +60,7 @@ def _rough_fit(search: Search, surface: Surface) -> Values:
             for spread, rho in product((1.0, 3.0), (-0.7, -0.2, 0.4))
         ]
         starts.append(grid[diffusion.costs(errors, grid).argmin()])
-    heston = diffusion.best(errors, starts, tolerance=1e-5, limit=60).values
+    heston = diffusion.best(errors, starts, tolerance=1e-3, limit=60).values
     if search.ranges is HESTON:
         return heston
     jumps = [dict(zip(("jump_intensity", "jump_mean", "jump_vol"), start, strict=True)) for start in _JUMP_STARTS]

@@ -3,6 +3,7 @@
 A block's result depends only on its index, so Dask may run it anywhere, and again if a worker dies.
 """
 
+import asyncio
 import pickle
 import time
 import warnings
@@ -29,15 +30,24 @@ def connected(address: str) -> Iterator[Any]:
     if not address.strip():  # Dask would start a cluster of its own.
         raise ValueError("scheduler must be an address such as tcp://host:8786, got ''.")
     try:
+        asyncio.run(asyncio.wait_for(_greet(address), _SECONDS_TO_CONNECT))
         client = distributed.Client(address, timeout=_SECONDS_TO_CONNECT, set_as_default=False)
     except (OSError, ValueError, TypeError, RuntimeError) as error:
         raise ValueError(
-            f"Cannot reach a Dask scheduler at {address} ({error}). "
+            f"Cannot reach a Dask scheduler at {address} ({str(error) or 'no answer'}). "
             "Give the address that `dask scheduler` prints, such as tcp://host:8786."
         ) from None
     with client:
         _threads(client, _SECONDS_TO_CONNECT)
         yield client
+
+
+async def _greet(address: str) -> None:
+    """Dask's own timeout leaves out the handshake, so it would wait for ever on a port that is open but silent."""
+    distributed = _distributed()
+    security = distributed.Security().get_connection_args("client")
+    connection = await distributed.connect(address, timeout=_SECONDS_TO_CONNECT / 2, **security)
+    await connection.close()
 
 
 def run_on_cluster(work: Callable[[Block], Value], blocks: Blocks, client: Any) -> Iterator[Value]:

@@ -89,7 +89,7 @@ class Valuation:
 
     def _base_values(self, product: Any, paths: Paths | GaussianPaths) -> dict[tuple[str, Any], Any]:
         market = self._base.market
-        statistics = {}
+        statistics: dict[str, FloatArray] = {}
         if isinstance(paths, GaussianPaths):
             controls = [] if paths.weight is None else [paths.weight - 1]
             # Importance sampling tames a heavy tail.

@@ -91,6 +91,7 @@ def is_unit(text: str) -> bool:
     return text in _UNITS or bool(_NEUTRAL_UNITS.fullmatch(text))
 
 
+@lru_cache(maxsize=2**12)
 def heading(text: str) -> tuple[str, float]:
     """A column's name as bare letters and digits, and what its unit divides a number by.
 

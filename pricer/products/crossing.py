@@ -9,6 +9,7 @@ results are extrapolated to a step of zero.
 
 import math
 import warnings
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -50,9 +51,9 @@ def step_count(model: Model, market: Market, maturity: float, lower: float, uppe
     return 2 * math.ceil(min(needed, _MOST_STEPS) / 2)
 
 
-def watch(paths: Paths, market: Market, model: Model, *corridors: Any) -> FloatArray:
+def watch(paths: Paths, market: Market, model: Model, corridors: Sequence[tuple[float, float]]) -> FloatArray:
     """The chance of staying in each corridor, and the value of 1 paid on leaving it. Each is (corridor, path)."""
-    times, bounds = np.concatenate([[0.0], paths.times]), np.reshape(corridors, (-1, 2))
+    times, bounds = np.concatenate([[0.0], paths.times]), np.array(corridors)
     # SABR's local volatility is that of the forward to the last date.
     growth = fixings.growth_to_last(paths, market) if isinstance(model, SABR) else np.ones(times.size)
     today = bridge_scale(model, market.spot * growth[0])
@@ -64,21 +65,22 @@ def watch(paths: Paths, market: Market, model: Model, *corridors: Any) -> FloatA
     levels = (bridge_scale(model, np.outer(bounds[owners, sides], growth)) - today).astype(np.float32)
     rows = (walk, np.ascontiguousarray(paths.integrated_variance.T), levels, owners.copy(), 2.0 * sides - 1)
 
-    def on_every(stride: int) -> FloatArray:
+    def on_every(stride: int) -> Any:
         ends = times[::stride]
         discounts = market.discount((ends[1:] + ends[:-1]) / 2)
         result = np.zeros((2, len(bounds), len(paths.spot)), dtype=np.float32)
         _watch(*rows, _skews(model, ends), discounts, stride, result[0], result[1])
         return result
 
-    survival, hit = result = np.subtract(2 * on_every(1), on_every(2), dtype=np.float64)
+    result: FloatArray = np.subtract(2 * on_every(1), on_every(2), dtype=np.float64)
+    survival, hit = result
     # Absorption is the only way to touch a barrier at the floor, and the paths show it.
     for row in np.flatnonzero(np.isfinite(bounds[:, 0]) & (bounds[:, 0] <= floor)):
         touched = paths.spot <= bounds[row, 0]
         lost = survival[row] * touched.any(axis=1)
         hit[row] += lost * market.discount((times[1:] + times[:-1]) / 2)[touched.argmax(axis=1)]
         survival[row] -= lost
-    return result if np.ndim(corridors) > 1 else result[:, 0]
+    return result
 
 
 def bridge_scale(model: Model, level: Any) -> Any:

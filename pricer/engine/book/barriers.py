@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -21,7 +20,7 @@ from samplers.compiled import kernel
 
 @dataclass(frozen=True)
 class Barriers:
-    """The contracts have the same dates and the same kind of payoff. Strikes, levels and rebates are their own."""
+    """The contracts have the same dates, and all or none are digital. Their other terms are their own."""
 
     contracts: tuple[Barrier, ...]
     watched: ContinuousBarrier | None = None
@@ -38,26 +37,26 @@ class Barriers:
     def bounded(self) -> bool:
         return all(contract.bounded for contract in self.contracts)
 
-    @cached_property
-    def vanilla(self) -> Any:
-        return replace(self.contracts[0].vanilla, strike=[contract.strike for contract in self.contracts])
-
     def dates(self) -> Schedule:
         return self.watched.times if self.watched else self.contracts[0].dates()
 
     def adapt(self, setting: Setting) -> Any:
-        check_strikes(self.vanilla.strike, setting.model)
-        known = controls.priced_by_fourier(self.vanilla, setting) + controls.forward(setting, self.vanilla.maturity)
+        # Beside the forward, the put is as good a control for a call as the call is.
+        strikes: Any = [contract.strike for contract in self.contracts]
+        puts = replace(self.contracts[0].vanilla, strike=strikes, type="put")
+        check_strikes(puts.strike, setting.model)
+        known = controls.priced_by_fourier(puts, setting) + controls.forward(setting, puts.maturity)
         if self.contracts[0].dates:
             return controls.WithControls(self, known)
         each = (ContinuousBarrier.of(contract, setting) for contract in self.contracts)
         return controls.WithControls(replace(self, watched=max(each, key=lambda one: len(one.times))), known)
 
     def present_value(self, paths: SharedPaths, market: Market) -> FloatArray:
-        values = self.vanilla.present_value(paths, market).T
+        values = np.empty((len(self.contracts), len(paths.spot)))
         outcomes = self._continuous(paths, market, self.watched) if self.watched else self._on_dates(paths, market)
         for value, contract, (survival, hit) in zip(values, self.contracts, outcomes, strict=True):
-            value[:] = contract.settlement(value, value * survival, survival, hit, market)
+            vanilla = contract.vanilla.present_value(paths, market)
+            value[:] = contract.settlement(vanilla, vanilla * survival, survival, hit, market)
         return values.T
 
     def _continuous(self, paths: SharedPaths, market: Market, watched: ContinuousBarrier) -> Iterator[Any]:
@@ -69,10 +68,12 @@ class Barriers:
         """For each contract, whether each path survives, and the value of 1 paid when it first does not."""
         count = len(self.contracts[0].dates)
         lowest, highest = paths.lowest(count), paths.highest(count)
+        hit: Any
         for contract in self.contracts:
             low, high = contract.corridor
-            survival, hit = (lowest > low) & (highest < high), np.zeros(lowest.size)
+            survival, hit = (lowest > low) & (highest < high), 0.0
             if contract.rebate and contract.knock == "out":
+                hit = np.zeros(lowest.size)
                 _paid_at_hit(np.ascontiguousarray(paths.spot.T[:count]), low, high, market.discount(paths.times), hit)
             yield survival, hit
 

@@ -1,13 +1,16 @@
 """From trades to strips that are ready to value, with every fault and warning laid at its own trades."""
 
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from functools import cache, lru_cache
+from functools import cache, partial
 from typing import Any, NoReturn
 
+import numpy as np
+
 from pricer.analytic import sabr, spot_law
+from pricer.engine.book.sharing import SAME_TIME
 from pricer.engine.book.strips import Strip, merged
 from pricer.engine.book.summaries import OnSharedVariance
 from pricer.engine.book.trade import Trade, named
@@ -41,7 +44,7 @@ def scenarios(model: Any, market: Market | None) -> ScenarioAt:
 
 def faults(trades: Sequence[Trade], scenario_at: ScenarioAt) -> dict[int, str]:
     """What is wrong with each trade that cannot be priced in its model. Simulates nothing."""
-    found = {}
+    found: dict[int, str] = {}
     for strip in merged(trades, scenario_at, across_barriers=True):
         if _fault(strip.product, strip.scenario):
             found |= {place: _fault(trades[place].product, strip.scenario) for place in strip.trades}
@@ -51,15 +54,10 @@ def faults(trades: Sequence[Trade], scenario_at: ScenarioAt) -> dict[int, str]:
 def prepared(trades: Sequence[Trade], scenario_at: ScenarioAt, options: Options) -> list[Strip]:
     """The trades as strips, each adapted to its model as `price` would adapt it."""
 
-    @lru_cache(maxsize=1)
-    def independent_paths(base: Scenario, dates: tuple[float, ...], paths: int) -> Paths:
-        local = replace(options, paths=paths, tolerance=None, executor=None)
-        return Simulation(base.model, base.market, dates, local, purpose=1).collect()
+    fitting = _FittingPaths(replace(options, tolerance=None, executor=None))
 
     def adapted(product: Any, base: Scenario) -> Any:
-        def simulate(dates: Sequence[float], paths: int) -> Paths:
-            return independent_paths(base, tuple(dates), paths)
-
+        simulate = partial(fitting.on, base)
         if hasattr(product, "adapt"):
             setting = Setting(base.model, base.market, options.steps, options.plain, simulate, in_book=True)
             product = product.adapt(setting)
@@ -73,7 +71,7 @@ def prepared(trades: Sequence[Trade], scenario_at: ScenarioAt, options: Options)
     # A barrier's Greeks are smoothed and bumped to suit its own levels.
     unsorted = merged(trades, scenario_at, across_barriers=not options.greeks)
     with progress(len(trades), "trades", "Preparing") as report:
-        for strip in sorted(unsorted, key=lambda strip: tuple(strip.product.dates())):
+        for strip in sorted(unsorted, key=lambda strip: (-len(dates := strip.product.dates()), -dates[-1])):
             with warnings.catch_warnings(record=True, action="always") as caught:
                 strips.append(replace(strip, product=adapted(strip.product, strip.scenario)))
             for warning in dict.fromkeys((str(warning.message), warning.category) for warning in caught):
@@ -82,6 +80,28 @@ def prepared(trades: Sequence[Trade], scenario_at: ScenarioAt, options: Options)
     for (message, category), places in warned.items():
         warnings.warn(f"{named(trades, places)}: {message}", category, stacklevel=3)
     return strips
+
+
+class _FittingPaths:
+    """Paths independent of the price's, for exercise rules. The latest serve every strip whose dates they hold."""
+
+    def __init__(self, options: Options) -> None:
+        self._options = options
+        self._kept: list[tuple[Hashable, Paths]] = []
+
+    def on(self, base: Scenario, dates: Sequence[float], count: int) -> Paths:
+        times = np.array(dates)
+        # With `steps` given, or under a scheme that is not exact, a longer run's steps might be too coarse.
+        is_exact = self._options.scheme == "7L" and self._options.steps is None and not isinstance(base.model, SABR)
+        key = (base, count, is_exact or times.tobytes())
+        for known, paths in self._kept:
+            columns = np.minimum(np.searchsorted(paths.times, times - SAME_TIME), len(paths.times) - 1)
+            if known == key and np.abs(paths.times[columns] - times).max() < SAME_TIME:
+                return replace(paths.on(slice(len(times)) if columns[-1] < len(times) else columns), times=times)
+        del self._kept[:-1]
+        paths = Simulation(base.model, base.market, dates, replace(self._options, paths=count), purpose=1).collect()
+        self._kept.append((key, paths))
+        return paths
 
 
 class _NeedsPaths(Exception):

@@ -5,6 +5,7 @@ from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, fields, replace
 from typing import Any
 
+from pricer.analytic import spot_law
 from pricer.engine.book.barriers import Barriers
 from pricer.engine.book.trade import Trade, named
 from pricer.engine.greeks import Scenario
@@ -33,15 +34,14 @@ class Strip:
 
 
 def merged(trades: Sequence[Trade], scenario_at: Callable[[float], Scenario], across_barriers: bool) -> list[Strip]:
-    """A strip's contracts differ only in strike, or if `across_barriers` also in their barriers."""
+    """A strip's contracts differ only in strike, or if `across_barriers` in any term of a barrier but its dates."""
     built_in = set(PRODUCTS.values())
     families: dict[Hashable, dict[Any, list[int]]] = {}
     for place, trade in enumerate(trades):
         product: Any = trade.product
         family, variant = id(product), ()  # Nothing is known of a user's own product.
         if type(product) in built_in:
-            spot = scenario_at(product.maturity).market.spot
-            family, variant = _keys(product, across_barriers and Barriers.can_hold(product, spot))
+            family, variant = _keys(product, scenario_at(product.maturity), across_barriers)
         families.setdefault(family, {}).setdefault(variant, []).append(place)
 
     strips = []
@@ -61,15 +61,16 @@ def merged(trades: Sequence[Trade], scenario_at: Callable[[float], Scenario], ac
     return strips
 
 
-def _keys(product: Any, across_barriers: bool) -> tuple[Any, Any]:
+def _keys(product: Any, base: Scenario, across_barriers: bool) -> tuple[Any, Any]:
     """What the contracts of a strip must have in common, and what tells them apart."""
     terms = {item.name: getattr(product, item.name) for item in fields(product)}
-    own = [terms.pop(name) for name in ("strike", "moneyness") if terms.get(name) is not None]
-    if across_barriers:
-        del terms["lower"], terms["upper"]
-        terms["bounded"] = product.bounded
-        own = [product.corridor, terms.pop("knock"), terms.pop("rebate"), *own]
-    return (type(product), across_barriers, *terms.items()), tuple(own)
+    if across_barriers and Barriers.can_hold(product, base.market.spot):
+        # A warning of a heavy tail names a whole strip, so it must apply to all or to none.
+        is_safe = product.bounded or not spot_law.has_heavy_tail(base.model, base.market, product.maturity)
+        own = (product.corridor, product.type, product.knock, product.rebate, product.strike)
+        return (product.dates, product.maturity, product.digital, is_safe), own
+    strikes = [terms.pop(name) for name in ("strike", "moneyness") if terms.get(name) is not None]
+    return (type(product), *terms.items()), tuple(strikes)
 
 
 def _strip(contracts: list[Any]) -> Any:

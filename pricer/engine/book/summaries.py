@@ -1,7 +1,7 @@
 """Running summaries of the paths, which a longer trade takes up where a shorter one on the same dates left off."""
 
 from collections.abc import Callable, Hashable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -27,7 +27,9 @@ class SharedPaths(Paths):
 
     def until(self, times: FloatArray) -> "SharedPaths":
         """The same paths and summaries on the first few dates, which are `times` to within rounding."""
-        return replace(self.on(slice(len(times))), times=times)
+        arrays = (self.spot, self.variance, self.integrated_variance, self.jump_variation)
+        cut: list[Any] = [array if array is None else array[:, : len(times)] for array in arrays]
+        return SharedPaths(times, cut[0], cut[1], cut[2], cut[3], self.known)
 
     def lowest(self, count: int) -> FloatArray:
         return self._running("lowest", count, np.minimum, lambda done: self.spot[:, done:count].min(axis=1))

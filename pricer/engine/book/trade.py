@@ -26,8 +26,8 @@ class Trade:
         product: Any = self.product
         if not (callable(getattr(product, "dates", None)) and hasattr(product, "present_value")):
             raise ValueError(f"product must be a product such as European(100, 1), got {product!r}.")
-        if np.ndim(strike := getattr(product, "strike", None)):
-            raise ValueError(f"strike must be one number in a trade, got {len(strike)}. Make a trade of each.")
+        if np.ndim(strike := getattr(product, "strike", 0.0)):
+            raise ValueError(f"strike must be one number in a trade, got {np.size(strike)}. Make a trade of each.")
         checks.store(self, id=str(self.id), quantity=checks.finite("quantity", self.quantity))
 
 

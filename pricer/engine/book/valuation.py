@@ -45,9 +45,9 @@ class PoolValuation(Valuation):
             total = {key: total.get(key, 0.0) + value for key, value in sums.items()}
 
         controls: list[list[GroupMeans]] = [[] for _ in self._strips]
-        for (kind, name), sums in total.items():
+        for (kind, name), value in total.items():
             if kind == "control":
-                controls[name[0]].append(GroupMeans.of(sums, paths))
+                controls[name[0]].append(GroupMeans.of(value, paths))
         wanted = {name or kind: sums for (kind, name), sums in total.items() if kind != "control"}
         first = 0
         for strip, own in zip(self._strips, controls, strict=True):

@@ -102,6 +102,15 @@ def test_simulated_paths_have_the_same_bits(client, run, tmp_path):
     assert there["results"] == here["results"]
 
 
+def test_a_book_has_the_same_bits(client, run, tmp_path):
+    rows = ["european,100,1,,", "barrier,100,1,4,130", "barrier,90,1,,120", "variance-swap,0.04,6M,2,"]
+    (file := tmp_path / "trades.csv").write_text("\n".join(["product,strike,maturity,dates,upper", *rows]))
+    for flags in ("--paths 20001", "--paths 1024 --greeks"):
+        command = f"book --preset paper-V --format json {flags}"
+        here, there = run(command, file).json, run(command, file, "--scheduler", client.scheduler.address).json
+        assert (there["results"], there["total"]) == (here["results"], here["total"])
+
+
 def test_a_killed_worker_changes_nothing(client):
     with worker(client.scheduler.address) as victim:
         client.wait_for_workers(2, timeout=60)
