@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 import click
 import numpy as np
 
+from pricer.cli.help import Sectioned
 from pricer.cli.pricing import priced, pricing_options
 from pricer.models import SABR
 
@@ -13,7 +14,7 @@ if TYPE_CHECKING:
     from pricer.cli.report import Report
 
 
-@click.command()
+@click.command(cls=Sectioned)
 @pricing_options("sabr")
 def sabr(**flags: Any) -> None:
     """Price a product under the SABR model.

@@ -5,6 +5,7 @@ numbers of each cell side by side, and a look-up takes three loops over a few hu
 load the cells and transpose them, and interpolate. All three run on whole SIMD registers, on any CPU.
 """
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -34,8 +35,8 @@ def _interleave(a: Singles, b: Singles, c: Singles, d: Singles, out: Singles) ->
 
 
 @intrinsic
-def _fetch_eight(typing_context: Any, table: Any, nodes: Any, first: Any, cells: Any) -> Any:
-    """cells[k * cells.size // 8 + i] = table[4 * nodes[i] + k], for eight values of i from `first` and eight of k."""
+def _fetch_sixteen(typing_context: Any, table: Any, nodes: Any, first: Any, cells: Any) -> Any:
+    """cells[k * cells.size // 8 + i] = table[4 * nodes[i] + k], for 16 values of i from `first` and eight of k."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
         table, nodes, cells = (context.make_array(signature.args[n])(context, builder, args[n]) for n in (0, 1, 3))
@@ -44,37 +45,36 @@ def _fetch_eight(typing_context: Any, table: Any, nodes: Any, first: Any, cells:
         def vector_at(array: Any, index: Any, lanes: int) -> Any:
             return builder.bitcast(builder.gep(array.data, [index]), ir.VectorType(ir.FloatType(), lanes).as_pointer())
 
-        def shuffle(left: Any, right: Any, lanes: list[int]) -> Any:
-            return builder.shuffle_vector(left, right, ir.Constant(ir.VectorType(ir.IntType(32), 8), lanes))
+        def cell_of(path: int) -> Any:
+            node = builder.zext(builder.load(builder.gep(nodes.data, [builder.add(first, whole(path))])), whole)
+            return builder.load(vector_at(table, builder.mul(node, whole(4)), 8), align=4)
 
-        def in_both_halves(left: Any, right: Any, lanes: list[int]) -> Any:
-            return shuffle(left, right, lanes + [lane + 4 for lane in lanes])
+        def shuffle(left: Any, right: Any, lanes: Sequence[int], quarters: Sequence[int] = (0, 4, 8, 12)) -> Any:
+            mask = [quarter + lane for quarter in quarters for lane in lanes]
+            return builder.shuffle_vector(left, right, ir.Constant(ir.VectorType(ir.IntType(32), 16), mask))
 
-        places = [builder.load(builder.gep(nodes.data, [builder.add(first, whole(i))])) for i in range(8)]
-        places = [builder.zext(place, whole) for place in places]
-        for node in range(2):
-            starts = [builder.mul(builder.add(place, whole(node)), whole(4)) for place in places]
-            fours = [builder.load(vector_at(table, start, 4), align=4) for start in starts]
-            # Two 4 x 4 transposes side by side: paths 0 to 3 in the low halves, and 4 to 7 in the high ones.
-            rows = [shuffle(fours[i], fours[i + 4], list(range(8))) for i in range(4)]
-            for plane in range(4):
-                lane = plane & 2
-                pairs = [in_both_halves(rows[i], rows[i + 1], [lane, lane + 8, lane + 1, lane + 9]) for i in (0, 2)]
-                lane = 2 * (plane & 1)
-                column = in_both_halves(pairs[0], pairs[1], [lane, lane + 1, lane + 8, lane + 9])
+        def planes_of(path: int) -> list[Any]:
+            """For eight paths, by four 4 x 4 transposes side by side. The quarters alternate between the two nodes."""
+            rows = [shuffle(cell_of(path + i), cell_of(path + i + 4), range(4)) for i in range(4)]
+            pairs = [[shuffle(*rows[i : i + 2], (n, n + 16, n + 1, n + 17)) for i in (0, 2)] for n in (0, 2)]
+            return [shuffle(*pair, (n, n + 1, n + 16, n + 17)) for pair in pairs for n in (0, 2)]
+
+        for plane, halves in enumerate(zip(planes_of(0), planes_of(8), strict=True)):
+            for node in range(2):
+                row = shuffle(*halves, range(4), quarters=range(4 * node, 32, 8))
                 row_start = builder.mul(builder.lshr(cells.nitems, whole(3)), whole(4 * node + plane))
-                builder.store(column, vector_at(cells, builder.add(row_start, first), 8), align=4)
+                builder.store(row, vector_at(cells, builder.add(row_start, first), 16), align=4)
 
     return types.void(table, nodes, types.intp, cells), generate
 
 
 @inline
 def fetch(table: Singles, nodes: NDArray[np.int32], count: int, cells: Singles) -> None:
-    """Copies the cell at each of the first `count` nodes. `nodes.size` is a multiple of 8, and `cells` 8 times that."""
-    for i in range(np.uint64(count), np.uint64((count + 7) & ~7)):
+    """Copies the cell at each of the first `count` nodes. 16 divides `nodes.size`, and `cells` is 8 times as long."""
+    for i in range(np.uint64(count), np.uint64((count + 15) & ~15)):
         nodes[i] = 0
-    for first in range(0, count, 8):
-        _fetch_eight(table, nodes, first, cells)
+    for first in range(0, count, 16):
+        _fetch_sixteen(table, nodes, first, cells)
 
 
 @inline

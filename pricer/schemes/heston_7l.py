@@ -14,8 +14,8 @@ from scipy.special import exprel
 from pricer.market import Market
 from pricer.models import HestonFamily
 from pricer.schemes.contract import Grid, Normals
-from pricer.schemes.heston_7l_kernel import Coefficients, layout_of, run_steps, workspace
-from pricer.schemes.heston_stepper import HestonStepper, State, pieces_by_step
+from pricer.schemes.heston_7l_kernel import Coefficients, layout_of, run_steps
+from pricer.schemes.heston_stepper import HestonStepper, State, pieces_by_step, workspace
 from pricer.schemes.heston_tables import Table, end_table, integral_spread, integral_table
 from pricer.schemes.octaves import OctaveAxis
 from samplers.bridges import cir_law
@@ -119,7 +119,7 @@ class _Stepper(HestonStepper):
             self._layouts[group] = layout_of(*axes, [origins[id(t)] for t in pair], [t.per_unit for t in pair])
 
     def run(self, state: State, normals: Normals, out: FloatArray) -> None:
-        run_steps(*state, *workspace(), normals, self._coefficients, self._layouts, self._tables, self.calendar, out)
+        run_steps(*state, *workspace.lookup, normals, self._coefficients, self._layouts, self._tables, self.calendar, out)
 
 
 def _first_tables(steps: _Steps) -> _Tables:

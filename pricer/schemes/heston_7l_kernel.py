@@ -44,7 +44,7 @@ class Coefficients(NamedTuple):
 
 
 # The rows of the scratch array, each CHUNK long. Constant offsets let LLVM see that they are disjoint.
-_START, _END, _AREA, _SURPRISE, _DOWN, _ACROSS, _ALONG, _SCRATCH = range(0, 8 * CHUNK, CHUNK)
+_START, _END, _AREA, _SURPRISE, _DOWN, _ACROSS, _ALONG = range(0, 7 * CHUNK, CHUNK)
 
 
 def layout_of(
@@ -52,10 +52,6 @@ def layout_of(
 ) -> tuple[int, ...]:
     """A step's axes and, for the table of its end and then of its integral, their first node and nodes a unit."""
     return *lam.packed, *starts.packed, *ends.packed, *origins, *per_units, ends.size - 1
-
-
-def workspace() -> tuple[NDArray[np.int32], Singles, Singles]:
-    return np.empty(CHUNK, i32), np.empty(8 * CHUNK, f32), np.empty(_SCRATCH, f32)
 
 
 @kernel

@@ -1,5 +1,6 @@
 """What the Heston schemes share. Each moves the variance in its own way; given that, the log spot is normal."""
 
+import threading
 from abc import ABC, abstractmethod
 from typing import Any
 
@@ -18,6 +19,24 @@ CHUNK = 256
 
 State = tuple[FloatArray, FloatArray, FloatArray, FloatArray]
 """For a chunk: v, its integral, log(spot / forward), and the variance of the noise not drawn in that."""
+
+
+class _Workspace(threading.local):
+    """Each thread's own arrays for a chunk."""
+
+    def __init__(self) -> None:
+        self.state: Any = tuple(_aligned(CHUNK, np.float64) for _ in range(4))
+        self.lookup = _aligned(CHUNK, np.int32), _aligned(8 * CHUNK, np.float32), _aligned(8 * CHUNK, np.float32)
+        """For a scheme with tables: each path's node, its cell, and eight rows of scratch."""
+
+
+def _aligned(size: int, dtype: Any) -> Any:
+    """An empty array that starts on a cache line, so that no vector in it straddles two."""
+    raw = np.empty(size * np.dtype(dtype).itemsize + 64, dtype=np.uint8)
+    return np.ndarray(size, dtype, raw, -raw.ctypes.data % 64)
+
+
+workspace = _Workspace()
 
 
 def pieces_by_step(model: HestonFamily, grid: Grid) -> list[Heston]:
@@ -59,7 +78,7 @@ class HestonStepper(ABC):
 
     def _simulate(self, normals: Normals, outputs: int) -> FloatArray:
         out = np.empty((outputs, len(self._dates), normals.shape[2]))
-        self.run((np.empty(CHUNK), np.empty(CHUNK), np.empty(CHUNK), np.empty(CHUNK)), normals, out)
+        self.run(workspace.state, normals, out)
         return out
 
 
