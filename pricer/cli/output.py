@@ -46,7 +46,7 @@ def emit(
 def fixed_point(size: float, digits: int) -> str:
     """The format spec that shows this many digits of a number of this size."""
     magnitude = math.floor(math.log10(size)) if 0 < size < math.inf else 0
-    return f".{max(digits - 1 - magnitude, 0)}f" if magnitude > -12 else ".2e"
+    return f".{max(digits - 1 - magnitude, 0)}f" if -12 < magnitude < 16 else f".{digits - 1}e"
 
 
 def with_error(value: float, stderr: float) -> str:

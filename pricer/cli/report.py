@@ -15,6 +15,7 @@ from pricer.cli.options import Flags, Setup, listed
 from pricer.cli.output import emit, fixed_point, table_text, with_error
 from pricer.engine.pricing import Result
 from pricer.market import PricingWarning
+from pricer.models import SABR
 from pricer.products import terms
 from pricer.products.european import European
 from pricer.products.registry import PRODUCTS
@@ -74,13 +75,26 @@ class Report:
 
     def _add_volatilities(self, smile: Smile) -> None:
         columns, sign = self.columns, terms.sign(self.product.type)
-        vols = columns["implied_vol"] = smile.implied_vol(columns["price"], columns["strike"], sign)
+        vols = smile.implied_vol(columns["price"], columns["strike"], sign)
+        with np.errstate(all="ignore"):  # A time value that rounding could account for implies nothing.
+            scale = np.abs(columns["strike"]) + abs(self.setup.market.spot)
+            vols = np.where(smile.basis_point(vols, columns["strike"]) > 1e-12 * scale, vols, np.nan)
+        columns["implied_vol"] = vols
         if columns["reference"] is not None:
             self.curves["reference"] = smile.implied_vol(columns["reference"], columns["strike"], sign)
         exact = self.curves.get("reference")
         with np.errstate(all="ignore"):
             columns["error_bp"] = None if exact is None else 1e4 * (vols - exact)
             columns["stderr_bp"] = columns["stderr"] / smile.basis_point(vols, columns["strike"])
+        if exact is not None:
+            self._check_against_reference()
+
+    def _check_against_reference(self) -> None:
+        columns, allowed = self.columns, 3 if isinstance(self.setup.model, SABR) else 1
+        if (wrong := np.abs(columns["error_bp"]) > allowed + 5 * columns["stderr_bp"]).any():
+            strikes = listed({"strike": tuple(np.atleast_1d(columns["strike"])[np.atleast_1d(wrong)].tolist())})
+            message = f"At {strikes} the price misses the reference by more than its standard error explains."
+            warnings.warn(f"{message} Use more steps, or for a far strike more paths.", PricingWarning, stacklevel=1)
 
     def _rows(self) -> list[dict[str, Any]]:
         count = np.size(self.result.price)

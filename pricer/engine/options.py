@@ -8,6 +8,7 @@ from pricer.schemes.contract import Scheme
 from samplers import checks
 
 DEFAULT_PATHS = 2**17
+FEWEST_PATHS_FOR_TOLERANCE = 2**13
 MAX_PATHS = 10**11  # 32 scramblings of at most 2^32 points.
 MAX_STEPS = 100_000
 MAX_THREADS = 1024

@@ -12,7 +12,7 @@ from pricer.engine import blocks
 from pricer.engine.estimator import Estimate, GroupMeans
 from pricer.engine.greeks import Scenario, with_resolution
 from pricer.engine.grids import check_inputs
-from pricer.engine.options import DEFAULT_PATHS, MAX_PATHS, Options
+from pricer.engine.options import DEFAULT_PATHS, FEWEST_PATHS_FOR_TOLERANCE, MAX_PATHS, Options
 from pricer.engine.simulation import Simulation
 from pricer.engine.valuation import Sums, Valuation
 from pricer.market import Market, PricingWarning
@@ -24,8 +24,6 @@ from pricer.schemes.registry import scheme_for
 from samplers import checks
 from samplers.kernel_cache import Stopwatch
 from samplers.progress import progress
-
-_FEWEST_PATHS_FOR_TOLERANCE = 2**13
 
 
 @dataclass(frozen=True)
@@ -94,7 +92,7 @@ def price(
     )
 
 
-def adapt(product: Product, model: Model, market: Market, options: Options, in_book: bool = False) -> Product:
+def adapt(product: Product, model: Model, market: Market, options: Options) -> Product:
     """The product to value in this one's place. See `Adaptive`."""
     if not (callable(getattr(product, "dates", None)) and hasattr(product, "present_value")):
         raise ValueError(f"product must have the methods dates() and present_value(paths, market), got {product!r}.")
@@ -105,19 +103,20 @@ def adapt(product: Product, model: Model, market: Market, options: Options, in_b
         local = replace(options, paths=paths, tolerance=None, executor=None)
         return Simulation(model, market, dates, local, purpose=1).collect()
 
-    return product.adapt(Setting(model, market, options.steps, options.plain, independent_paths, in_book))
+    return product.adapt(Setting(model, market, options.steps, options.plain, independent_paths))
 
 
-def accumulate(valuation: Valuation, options: Options, width: int = 1, size: int | None = None) -> tuple[Sums, int]:
+def accumulate(valuation: Valuation, options: Options, width: int = 1) -> tuple[Sums, int]:
     """The sums over all blocks, added in order, and the number of paths. A tolerance doubles the paths until met.
 
-    `width` is the number of values that a path gives. `size`, a power of two, overrides the number of paths in a block.
+    `width` is the number of values that a path gives.
     """
     tolerance = options.tolerance
     fixed = None if tolerance else checks.whole("paths", options.paths or DEFAULT_PATHS, 2)
-    done, target = 0, fixed or _FEWEST_PATHS_FOR_TOLERANCE
-    largest = size or blocks.block_size(len(valuation.grid.times), width)
+    done, target = 0, fixed or FEWEST_PATHS_FOR_TOLERANCE
+    largest = blocks.block_size(len(valuation.grid.times), width)
     total: Sums = {}
+    errors: dict[int, float] = {}
     with progress(fixed, "paths") as report:
         while True:
             span = blocks.Blocks.between(done, target, largest)
@@ -129,12 +128,21 @@ def accumulate(valuation: Valuation, options: Options, width: int = 1, size: int
             done, target = target, 2 * target
             if tolerance is None or (error := np.max(price_means(total, done).estimate().stderr)) <= tolerance:
                 return total, done
-            # Even Sobol points rarely cut the error faster than 1 / paths.
-            if max(target, done * error / tolerance) > MAX_PATHS:
-                raise ValueError(
-                    f"tolerance {tolerance:g} is out of reach: the standard error is {error:.2g} after {done:,} "
-                    f"paths, and a run takes at most {MAX_PATHS:.0e}."
-                )
+            check_reach(tolerance, errors := {**errors, done: error})
+
+
+def check_reach(tolerance: float, errors: dict[int, float]) -> None:
+    """Refuses a tolerance that the errors so far, by number of paths, show to need more paths than a run may take."""
+    (first, first_error), (paths, error) = min(errors.items()), max(errors.items())
+    # Even Sobol points rarely cut the error faster than 1 / paths. A long run shows its own order, near enough.
+    order = 1.0
+    if paths >= 64 * first and first_error > 0:
+        order = float(np.clip(np.log(first_error / error) / np.log(paths / first) + 0.15, 0.6, 1.0))
+    if 2 * paths > MAX_PATHS or error * (paths / MAX_PATHS) ** order > tolerance:
+        raise ValueError(
+            f"tolerance {tolerance:g} is out of reach: the standard error is {error:.2g} after {paths:,} paths, and a "
+            f"run takes at most {MAX_PATHS:.0e}."
+        )
 
 
 def price_means(sums: Sums, paths: int) -> GroupMeans:

@@ -22,9 +22,10 @@ from samplers.bridges import cir_law
 from samplers.checks import FloatArray
 
 _LEAST_XI = 1e-6  # The step divides by xi. A price moves by about this share of itself.
-_LEAST_SHAPE = 1e-4  # Below it the tables keep this s0's shapes, about the true means. float32 can resolve no less.
+_LEAST_SIZE = 2e-5  # Of s0 + v / (xi^2 T). The network was trained on no wider law.
+_NO_VARIANCE = 1e-8  # A volatility of 1 bp, so that no error in its law can be larger.
 _LONGEST_STEP = 1e4  # Of kappa h.
-_SHARP = 0.02  # Below this s0 the end all but jumps away from zero, and its table needs finer nodes.
+_SHARP, _SHEER = 0.02, 2e-4  # Below these s0 the end all but jumps away from zero, and its table needs finer nodes.
 _POINT = OctaveAxis.covering(0.0, 0.0, offset=1.0, cells=1, per_octave=1)
 
 
@@ -45,7 +46,7 @@ class _Steps:
         h = self.h = grid.steps
         kappa, theta, xi, rho = np.array([(p.kappa, p.theta, p.xi, p.rho) for p in pieces_by_step(model, grid)]).T
         xi = np.maximum(xi, _LEAST_XI)
-        self.a, self.s0 = kappa * h / 2, np.maximum(2 * kappa * theta / xi**2, _LEAST_SHAPE)
+        self.a = kappa * h / 2
         decay, span = np.exp(-kappa * h), h * exprel(-kappa * h)
         inflow, scale = kappa * theta * span, xi**2 * span / 2
         distinct, which = np.unique(self.a.round(12), return_inverse=True)
@@ -71,6 +72,7 @@ class _Steps:
         self.lowest = np.maximum(np.sqrt(self.mean) - 4 * np.sqrt(width), 0.0) ** 2
         self.highest = (np.sqrt(self.mean) + 4 * np.sqrt(width)) ** 2
         """These three have one more entry: the variance at each step's start, and at the last one's end."""
+        self.s0 = _shapes(2 * kappa * theta / xi**2, xi, float(self.mean.max()), float(h.sum()))
 
     def reach(self, starts: Any, per_v: FloatArray, and_ends: bool = False) -> tuple[float, float]:
         """The range of a multiple of the variance over some steps. Paths leave it with a probability of 1e-8."""
@@ -88,6 +90,21 @@ class _Steps:
             else:
                 groups.append([step])
         return [np.array(group) for group in groups]
+
+
+def _shapes(s0: FloatArray, xi: FloatArray, variance: float, maturity: float) -> FloatArray:
+    """The s0 whose shapes the tables take, about the true means.
+
+    float32 cannot resolve a law at s0 = 0, so s0 is raised, but only to a small share of what the variance itself adds.
+    """
+    w = variance / (xi**2 * maturity)
+    if variance > _NO_VARIANCE and (size := (s0 + w).min()) < _LEAST_SIZE:
+        raise ValueError(
+            f"xi {xi.max():g} is too large for 7L beside so little variance: (2 kappa theta + v0 / T) / xi^2 is about "
+            f"{size:.1g}, and its network is trained down to {_LEAST_SIZE:g}. Nearly every path would fall to zero "
+            "variance at once. Check xi, or use reference_price for a European."
+        )
+    return np.maximum(s0, np.clip(1e-4 * w, 1e-8, 1e-5))
 
 
 class _Tables(NamedTuple):
@@ -119,7 +136,9 @@ class _Stepper(HestonStepper):
             self._layouts[group] = layout_of(*axes, [origins[id(t)] for t in pair], [t.per_unit for t in pair])
 
     def run(self, state: State, normals: Normals, out: FloatArray) -> None:
-        run_steps(*state, *workspace.lookup, normals, self._coefficients, self._layouts, self._tables, self.calendar, out)
+        run_steps(
+            *state, *workspace.lookup, normals, self._coefficients, self._layouts, self._tables, self.calendar, out
+        )
 
 
 def _first_tables(steps: _Steps) -> _Tables:
@@ -130,7 +149,7 @@ def _first_tables(steps: _Steps) -> _Tables:
     a, s0, v0 = float(steps.a[0]), float(steps.s0[0]), float(steps.mean[0])
     lam, w = float(steps.coefficients.lam_per_v[0]), float(steps.coefficients.w_per_v[0])
     ends = OctaveAxis.covering(w * steps.lowest[1], w * steps.highest[1], s0 / 8, cells=256, per_octave=64)
-    end = end_table(s0, lam * v0, per_unit=128 if s0 > _SHARP else 512)
+    end = end_table(s0, lam * v0, per_unit=128 if s0 > _SHARP else 512 if s0 > _SHEER else 4096)
     return _Tables(end, integral_table(a, s0, w * v0, ends, per_unit=8 if s0 > 0.3 else 16), (_POINT, _POINT, ends))
 
 

@@ -13,7 +13,8 @@ from pricer.engine.book.trade import MAX_TRADES, BookResult, Trade
 from pricer.engine.book.valuation import PoolValuation
 from pricer.engine.estimator import Estimate, GroupMeans
 from pricer.engine.greeks import with_resolution
-from pricer.engine.options import DEFAULT_PATHS, MAX_PATHS, Options
+from pricer.engine.options import DEFAULT_PATHS, FEWEST_PATHS_FOR_TOLERANCE, Options
+from pricer.engine.pricing import check_reach
 from pricer.market import Market
 from pricer.schemes.contract import Scheme
 from pricer.schemes.registry import scheme_for
@@ -21,7 +22,6 @@ from samplers import checks
 from samplers.kernel_cache import Stopwatch
 from samplers.progress import progress
 
-_FEWEST_PATHS_FOR_TOLERANCE = 2**13
 _MOST_FAULTS_SHOWN = 200
 
 
@@ -47,7 +47,7 @@ def price_book(
     standard error of the total.
     """
     options = Options(scheme, paths, tolerance, steps, seed, random, plain, threads, executor, greeks)
-    count = _FEWEST_PATHS_FOR_TOLERANCE if tolerance else checks.whole("paths", options.paths or DEFAULT_PATHS, 2)
+    count = FEWEST_PATHS_FOR_TOLERANCE if tolerance else checks.whole("paths", options.paths or DEFAULT_PATHS, 2)
     stopwatch = Stopwatch()
     book, scenario_at = _checked(trades), scenarios(model, market)
     if found := [f"Trade {book[place].id}: {fault}" for place, fault in faults(book, scenario_at).items()]:
@@ -56,17 +56,13 @@ def price_book(
     chosen = scheme_for(scheme, scenario_at(book[0].product.dates()[-1]).model)
     pools = pooled(prepared(book, scenario_at, options), chosen, options)
 
+    errors: dict[int, float] = {}
     while True:
         each, totals = _valued(book, pools, chosen, count, options)
         if options.tolerance is None or (error := totals["price"].stderr) <= options.tolerance:
             break
-        # Even Sobol points rarely cut the error faster than 1 / paths.
-        if (enough := count * error / options.tolerance) > MAX_PATHS / 2:
-            raise ValueError(
-                f"tolerance {options.tolerance:g} is out of reach: the total's standard error is {error:.2g} after "
-                f"{count:,} paths, and a run takes at most {MAX_PATHS:.0e}."
-            )
-        count = 2 ** math.ceil(math.log2(enough))
+        check_reach(options.tolerance, errors := {**errors, count: error})
+        count *= min(2 ** math.ceil(math.log2(error / options.tolerance)), 64)
     prices, total = each.pop("price"), totals.pop("price")
     each, totals = ({name: with_resolution(greek) for name, greek in some.items()} for some in (each, totals))
     run = (chosen.name, count, len(pools), options.seed, stopwatch.seconds)

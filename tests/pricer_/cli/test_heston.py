@@ -90,3 +90,13 @@ def test_bad_input_is_one_plain_message(run, flags, message):
     assert (result.status, result.out) == (2, "")
     assert message in result.err
     assert len(result.err.strip().splitlines()) == 1
+
+
+def test_a_price_that_misses_its_reference_gets_a_warning(run):
+    assert "At strike [100] the price misses" in run("heston --preset dax --scheme euler --steps 4 --strike 100").err
+    assert run("heston --preset dax --strike 100").err == ""
+
+
+def test_rounding_implies_no_volatility(run):
+    rows = run("heston --preset paper-V --v0 0 --theta 0 --format json").json["results"]
+    assert [row["implied_vol"] for row in rows] == [None] * 5

@@ -163,7 +163,7 @@ def test_a_heavy_tail_keeps_parity_and_names_the_trades_at_risk():
     calls = [pricer.European(strike, 5) for strike in (100, 300)]
     others = [pricer.Barrier(100, 5, dates=2, lower=50, type=type) for type in ("call", "put")]
     with pytest.warns(pricer.PricingWarning, match=r"^Trade T2: By 5 years .* explosion"):
-        result = price_book(book_of(calls + others), EXPLOSIVE, MARKET, **RUN)
+        result = price_book(book_of(calls + others), EXPLOSIVE, MARKET, paths=2**18)
     exact = [pricer.reference_price(call, EXPLOSIVE, MARKET) for call in calls]
     assert result.price[:2] == pytest.approx(exact, abs=0.02)
 

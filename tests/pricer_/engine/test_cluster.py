@@ -76,9 +76,18 @@ def average(on_block):
     return Average()
 
 
-def fatal_to(process):
-    pid = process.pid
-    return lambda blocks: os._exit(1) if os.getpid() == pid and blocks == 3 else time.sleep(0.01)
+def fatal_to(process, folder):
+    """Kills that worker at its third block. Until then the others dawdle, so that it is sure to get three."""
+    pid, grave = process.pid, folder / "killed"
+
+    def on_block(blocks):
+        if os.getpid() != pid:
+            time.sleep(0 if grave.exists() else 1)
+        elif blocks == 3:
+            grave.touch()
+            os._exit(1)
+
+    return on_block
 
 
 @pytest.mark.parametrize(
@@ -111,10 +120,10 @@ def test_a_book_has_the_same_bits(client, run, tmp_path):
         assert (there["results"], there["total"]) == (here["results"], here["total"])
 
 
-def test_a_killed_worker_changes_nothing(client):
+def test_a_killed_worker_changes_nothing(client, tmp_path):
     with worker(client.scheduler.address) as victim:
         client.wait_for_workers(2, timeout=60)
-        there = pricer.price(average(fatal_to(victim)), MODEL, MARKET, paths=2**18, executor=client)
+        there = pricer.price(average(fatal_to(victim, tmp_path)), MODEL, MARKET, paths=2**18, executor=client)
         assert victim.wait(timeout=10) == 1
     here = pricer.price(average(lambda blocks: None), MODEL, MARKET, paths=2**18, threads=1)
     assert (there.price, there.stderr) == (here.price, here.stderr)
@@ -150,7 +159,7 @@ def test_a_cluster_with_no_worker_or_no_scheduler_is_an_error(run, tmp_path, mon
         with worker(address) as only:
             client.wait_for_workers(1, timeout=60)
             with pytest.warns(match="lost all its workers"), pytest.raises(ValueError, match="has no workers"):
-                pricer.price(average(fatal_to(only)), MODEL, MARKET, executor=client)
+                pricer.price(average(fatal_to(only, tmp_path)), MODEL, MARKET, executor=client)
 
         process.kill()
         with pytest.raises(ValueError, match="does not answer"):

@@ -172,3 +172,25 @@ def test_paths_are_finite_and_keep_their_signs(v0, kappa, theta, xi, rho, step):
     assert (paths.spot > 0).all()
     assert (paths.variance >= 0).all()
     assert (np.diff(paths.integrated_variance, prepend=0) >= 0).all()
+
+
+@pytest.mark.parametrize(
+    ("model", "maturity"),
+    [
+        (pricer.Heston(0.017, 0, 0.12, 2.33, -0.25), 6.5),
+        (pricer.Heston(0.0076, 0, 0, 0.636, 0.02), 15),
+        (pricer.Heston(0.0093, 0.12, 0.0023, 3.94, 0.44), 7.1),
+        (pricer.Heston(0.1, 0.2, 0.0015, 8.6, 0.43), 10),
+    ],
+)
+def test_a_variance_that_zero_all_but_absorbs(model, maturity):
+    put, market = pricer.European(100, maturity, "put"), pricer.Market(100)
+    result = pricer.price(put, model, market, paths=2**20)
+    basis_point = 1e-4 * 100 * np.sqrt(maturity / (2 * np.pi))
+    assert abs(result.price - pricer.reference_price(put, model, market)) < 0.5 * basis_point
+
+
+@pytest.mark.filterwarnings("ignore:xi = 1000 means")
+def test_a_law_wider_than_the_networks_is_refused():
+    with pytest.raises(ValueError, match="xi 1000 is too large"):
+        pricer.price(pricer.European(100, 1), pricer.Heston(0.05, 0.6, 0.05, 1000, -0.5), pricer.Market(100))
