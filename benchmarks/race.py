@@ -8,7 +8,6 @@ import itertools
 import math
 import warnings
 from collections.abc import Iterator
-from dataclasses import replace
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -16,7 +15,7 @@ from typing import Any
 import numpy as np
 import peers
 from ladder import Ladder, climb
-from timing import machine, print_table, seconds
+from timing import machine, print_table, seconds, unseen
 
 import pricer
 from pricer.analytic.smile import Smile
@@ -37,7 +36,6 @@ OURS = {"7L": "7L", "qe": "Our QE", "euler": "Our Euler"}
 METHODS = ("7L", "Our QE", "Our Euler", "PyFENG Poisson", "PyFENG QE", "PyFENG SABR")
 METHODS += ("QuantLib Sobol", "QuantLib pseudo", "FinancePy QE", "NumPy Euler")
 _STEPS_A_DATE = (1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128, 192, 256, 384, 512, 768, 1024)
-_fresh = itertools.count(1)
 
 
 class Race:
@@ -95,11 +93,8 @@ class Race:
                     yield self.peer("FinancePy QE", steps, "qe", self.financepy.pricer(self.product, self.case, steps))
 
     def priced(self, scheme: str, steps: int | None, **keywords: Any) -> pricer.Result:
-        """Our price under parameters that differ in the tenth digit from any before, so that no table is cached."""
         model, market, _ = self.case
-        name = "nu" if isinstance(model, pricer.SABR) else "xi"
-        unseen = replace(model, **{name: getattr(model, name) * (1 + 1e-10 * next(_fresh))})
-        return pricer.price(self.product, unseen, market, scheme=scheme, steps=steps, threads=1, **keywords)
+        return pricer.price(self.product, unseen(model), market, scheme=scheme, steps=steps, threads=1, **keywords)
 
     def ours(self, scheme: str, steps: int | None, **keywords: Any) -> Ladder:
         def price(paths: int, seed: int) -> float:

@@ -12,14 +12,13 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from timing import best_times, machine, print_table, seconds
+from timing import best_times, machine, print_table, seconds, unseen
 
 import pricer
 from pricer.analytic.smile import Smile
 from pricer.models.presets import PRESETS
 
 MONEYNESS = np.array([0.5, 1.0, 1.5])
-_fresh = itertools.count(1)
 
 
 class Case:
@@ -33,8 +32,7 @@ class Case:
         self.unit = smile.basis_point(smile.implied_vol(self.exact, strikes, -1), strikes)
 
     def price(self, cold: bool = False, **keywords: Any) -> pricer.Result:
-        """If `cold`, under a beta that no table has been built for."""
-        model = replace(self.model, beta=self.model.beta + 1e-10 * next(_fresh)) if cold else self.model
+        model = unseen(self.model) if cold else self.model
         return pricer.price(self.puts, model, self.market, threads=1, **keywords)
 
     def worst(self, result: pricer.Result) -> tuple[float, float]:

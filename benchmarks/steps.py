@@ -5,15 +5,13 @@ Usage: python benchmarks/steps.py [--financepy PYTHON]
 
 import argparse
 import datetime
-import itertools
 import subprocess
 import sys
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import peers
-from timing import best_times, machine, print_table, seconds
+from timing import best_times, machine, print_table, seconds, unseen
 
 import pricer
 from pricer.engine.blocks import Blocks, block_size
@@ -25,11 +23,6 @@ CASE = MODEL, MARKET, _ = PRESETS["paper-V"]
 CALL = pricer.European(100.0, 1)
 MONTHS = pricer.Grid(np.arange(1, 13) / 12, np.ones(12, dtype=bool))
 POISSON = "HestonMcChoiKwok2023PoisGe"
-_fresh = itertools.count(1)
-
-
-def unseen(model: pricer.Heston = MODEL) -> pricer.Heston:
-    return replace(model, xi=model.xi * (1 + 1e-10 * next(_fresh)))
 
 
 def ours(scheme: str, steps: int, paths: int, threads: int = 1) -> pricer.Result:
@@ -43,14 +36,14 @@ def pyfeng_steps(kind: str, paths: int, **options: int) -> None:
 
 
 def per_step(financepy: peers.FinancePy | None) -> None:
-    stream, blocks = PseudoStream(0, 3, MONTHS.steps), Blocks(block_size(12), 0, 2**18)
+    stream, blocks = PseudoStream(0, 3, MONTHS.steps), Blocks(block_size(12), 0, 2**20)
     stepper = scheme_for("7L", MODEL).prepare(MODEL, MARKET, MONTHS)
     runs = {
-        "7L": (2**18, lambda: ours("7L", 12, 2**18)),
-        "7L, keeping every date": (2**18, lambda: all(stepper.advance(stream.normals(block)) for block in blocks)),
-        "Its three normals alone": (2**18, lambda: all(stream.normals(block).size for block in blocks)),
-        "Our QE": (2**18, lambda: ours("qe", 12, 2**18)),
-        "Our Euler": (2**18, lambda: ours("euler", 12, 2**18)),
+        "7L": (2**20, lambda: ours("7L", 12, 2**20)),
+        "7L, keeping every date": (2**20, lambda: all(stepper.advance(stream.normals(block)) for block in blocks)),
+        "Its three normals alone": (2**20, lambda: all(stream.normals(block).size for block in blocks)),
+        "Our QE": (2**20, lambda: ours("qe", 12, 2**20)),
+        "Our Euler": (2**20, lambda: ours("euler", 12, 2**20)),
         "NumPy Euler": (2**16, lambda: peers.plain_numpy(CALL, CASE, 12)(2**16, 1)),
         "PyFENG Poisson (its default, 1 term)": (2**14, lambda: pyfeng_steps(POISSON, 2**14, kk=1)),
         "PyFENG Poisson (0 terms)": (2**14, lambda: pyfeng_steps(POISSON, 2**14, kk=0)),
@@ -67,7 +60,7 @@ def per_step(financepy: peers.FinancePy | None) -> None:
 
 def per_path() -> None:
     def cold(paths: int) -> None:
-        pricer.price(CALL, unseen(), MARKET, paths=paths, random="pseudo", plain=True, threads=1)
+        pricer.price(CALL, unseen(MODEL), MARKET, paths=paths, random="pseudo", plain=True, threads=1)
 
     runs = {
         "7L, 1 step, tables included": (10**6, lambda: cold(10**6)),
@@ -127,8 +120,9 @@ def start_up() -> None:
 
 def scale() -> None:
     script = (
-        "import resource, sys, steps; steps.ours('7L', 1, 64); r = steps.ours('7L', 1, int(sys.argv[1]));"
-        "print(r.seconds, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024, r.price, r.stderr)"
+        "import sys, steps; steps.ours('7L', 1, 64); r = steps.ours('7L', 1, int(sys.argv[1]));"
+        "peak = open('/proc/self/status').read().split('VmHWM:')[1].split()[0];"  # getrusage would give the parent's.
+        "print(r.seconds, int(peak) / 1024, r.price, r.stderr)"
     )
     rows, exact = [], pricer.reference_price(CALL, MODEL, MARKET)
     for paths in (10**6, 10**8, 10**9):

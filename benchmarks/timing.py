@@ -1,13 +1,26 @@
 """How every benchmark measures and prints."""
 
+import itertools
 import platform
 import time
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from importlib import metadata
 from pathlib import Path
+from typing import Any
 
 from tabulate import tabulate
+
+_calls = itertools.count(1)
+
+
+def unseen(model: Any) -> Any:
+    """The model, changed too little to move a price, but enough that none of its tables is cached."""
+    call = next(_calls)
+    if hasattr(model, "xi"):
+        return replace(model, xi=model.xi * (1 + 1e-10 * call))
+    return replace(model, beta=model.beta + 1e-10 * call, nu=model.nu * (1 + 2e-7 * (call % 600)))
 
 
 def best_time(function: Callable[[], object], repeats: int = 5) -> float:

@@ -20,21 +20,6 @@ ComplexArray = NDArray[np.complex128]
 _BLOCK = 2**13  # Spans times points handled at once.
 
 
-def log_transform(
-    model: HestonFamily, u: ArrayLike, start: float, end: float, terminal: ArrayLike = 0.0
-) -> tuple[Any, Any]:
-    """(A, B) such that E[exp(u (X_end - X_start) + terminal v_end) | v_start] = exp(A + B v_start)."""
-    u, terminal = np.broadcast_arrays(u, terminal)
-    a, b, _ = Increments.of(model, (start, end), (1.0,)).solve(u.ravel(), terminal.ravel())
-    return a.reshape(u.shape)[()], b.reshape(u.shape)[()]
-
-
-def moment_is_finite(model: HestonFamily, order: float, maturity: float) -> bool:
-    """Whether the spot at `maturity` has a finite moment of this order."""
-    law = Increments.of(model, (0.0, maturity), (1.0,))
-    return bool(0 <= order <= 1 or not law.diffuses or law.solve(np.array([order]))[2][0])
-
-
 @dataclass(frozen=True)
 class Increments:
     """A weighted sum Y of the increments of X between dates, known through its moments E[exp(u Y)]."""
@@ -97,10 +82,10 @@ class Increments:
                 curvature += np.abs(jumps) * (weight * (model.jump_mean + power.real * model.jump_vol**2)) ** 2
         return depth, np.sqrt(curvature)
 
-    def solve(self, u: NDArray[Any], terminal: ArrayLike = 0.0) -> tuple[ComplexArray, ComplexArray, NDArray[np.bool_]]:
+    def solve(self, u: NDArray[Any]) -> tuple[ComplexArray, ComplexArray, NDArray[np.bool_]]:
         """A and B at the first date and, for real u, whether B stayed finite on the way there."""
         a = np.zeros(u.size, dtype=np.complex128)
-        b, finite = a + np.asarray(terminal), np.ones(u.size, dtype=np.bool_)
+        b, finite = a.copy(), np.ones(u.size, dtype=np.bool_)
         count = max(1, _BLOCK // max(u.size, 1))
         with np.errstate(all="ignore"):
             for first in range(0, len(self.spans), count):
@@ -113,6 +98,40 @@ class Increments:
                     a += (length * yearly).sum(axis=0)
                 finite &= stayed_finite
         return a, b, finite
+
+
+@dataclass(frozen=True)
+class Mixture(Increments):
+    """The same sum under each of several numeraires, with its probability.
+
+    A span's coefficients take only two values, by whether the spot is the numeraire there, so each is found once.
+    """
+
+    numeraires: NDArray[np.intp]  # 0 or 1, indexed (span, law).
+    probabilities: FloatArray
+
+    @classmethod
+    def of_laws(cls, laws: Sequence[Increments], probabilities: FloatArray) -> "Mixture":
+        numeraires = np.transpose([law.spans[:, -1] for law in laws]).astype(np.intp)
+        return cls(laws[0].model, laws[0].spans * [1, 1, 1, 1, 1, 1, 0], numeraires, probabilities)
+
+    def solve(self, u: NDArray[Any]) -> tuple[ComplexArray, ComplexArray, NDArray[np.bool_]]:
+        """The whole log moment is in A."""
+        parts = np.array_split(u, 1 + u.size * self.numeraires.size // (8 * _BLOCK))
+        with np.errstate(all="ignore"):
+            logs, finite = (np.hstack(arrays) for arrays in zip(*map(self._each_law, parts), strict=True))
+            largest = logs.real.max(axis=0)
+            a = largest + np.log(self.probabilities @ np.exp(logs - largest))
+        return a, np.zeros_like(a), finite.all(axis=0)
+
+    def _each_law(self, u: NDArray[Any]) -> tuple[ComplexArray, NDArray[np.bool_]]:
+        length, kappa, theta, xi, rho, weight, _ = self.spans.T[:, :, None, None]
+        power, laws = weight * u + np.array([[0], [1]]), (np.arange(len(length))[:, None], self.numeraires)
+        drift, b, finite = _riccati(power, np.zeros(1, dtype=np.complex128), length, kappa, xi, rho, laws)
+        a = kappa * theta * drift
+        if isinstance(model := self.model, Bates) and model.jump_intensity > 0:
+            a += (length * _jump_exponent(power, model.jump_intensity, model.jump_mean, model.jump_vol))[laws]
+        return a.sum(axis=0) + b * model.v0, np.broadcast_to(finite, b.shape)
 
 
 def constant_log_moment(
@@ -140,7 +159,13 @@ def _jump_exponent(u: NDArray[Any], jump_intensity: Any, jump_mean: Any, jump_vo
 
 
 def _riccati(
-    u: NDArray[Any], b: ComplexArray, length: FloatArray, kappa: FloatArray, xi: FloatArray, rho: FloatArray
+    u: NDArray[Any],
+    b: ComplexArray,
+    length: FloatArray,
+    kappa: FloatArray,
+    xi: FloatArray,
+    rho: FloatArray,
+    pick: Any = ...,
 ) -> tuple[ComplexArray, ComplexArray, NDArray[np.bool_]]:
     """Carries B back through spans, one a row: its integral over each, its last value, and whether it stayed finite.
 
@@ -150,6 +175,7 @@ def _riccati(
 
     and B integrates to r t - 2 log(1 + z) / xi^2. As in the "little trap" form of Albrecher et al. (2007), the
     exponential decays, which keeps the logarithm on its principal branch. Nothing divides by a small xi or kappa.
+    `pick` indexes the spans' coefficients, so that several recursions can share them.
     """
     beta, c = kappa - rho * xi * u, u * (u - 1) / 2
     # Expanded, so that the u^2 terms cancel exactly at rho = 1 or -1.
@@ -159,7 +185,7 @@ def _riccati(
     plus, minus = beta + d, beta - d
     root = np.where(np.abs(minus) > np.abs(plus), minus / xi**2, np.where(plus == 0, 0.0, 2 * c / plus))
 
-    keep, add, bend = 1 - plus * e / 2, c * e, xi**2 / 2 * e
+    keep, add, bend, root, e, d = (term[pick] for term in (1 - plus * e / 2, c * e, xi**2 / 2 * e, root, e, d))
     before = np.empty_like(e)
     for span, (keep_, add_, bend_, root_) in enumerate(zip(*np.broadcast_arrays(keep, add, bend, root), strict=True)):
         before[span] = b

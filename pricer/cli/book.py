@@ -9,17 +9,9 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from pricer.cli.help import Sectioned
-from pricer.cli.options import (
-    Flags,
-    Setup,
-    flag,
-    model_options,
-    parameter_names,
-    read_setup,
-    run_keywords,
-    run_options,
-)
+from pricer.cli.options import model_options, run_keywords, run_options
 from pricer.cli.output import csv_text, emit, fixed_point, format_option, json_text, with_error
+from pricer.cli.setup import Flags, Setup, flag, parameter_names, read_setup
 from pricer.cli.values import NUMBER
 from pricer.market import Market, PricingWarning
 from pricer.models import Model

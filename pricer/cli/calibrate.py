@@ -7,8 +7,8 @@ from typing import Any
 import click
 
 from pricer.cli.figure import plot_option
-from pricer.cli.options import read_rate
 from pricer.cli.output import format_option
+from pricer.cli.setup import read_rate
 from pricer.cli.table_options import table_options
 from pricer.cli.values import NUMBER
 from samplers.atomic import writable

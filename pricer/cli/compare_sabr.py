@@ -6,7 +6,7 @@ import click
 import numpy as np
 
 from pricer.cli.comparing import compare_options, print_comparisons, setups
-from pricer.cli.options import Setup
+from pricer.cli.setup import Setup
 from pricer.models import SABR
 from samplers.checks import FloatArray
 

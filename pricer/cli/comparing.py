@@ -9,8 +9,8 @@ import click
 
 from pricer.cli import options
 from pricer.cli.figure import figure, plot_option
-from pricer.cli.options import Flags, Setup
 from pricer.cli.output import emit, format_option
+from pricer.cli.setup import Flags, Setup
 from pricer.cli.values import COUNT
 
 if TYPE_CHECKING:

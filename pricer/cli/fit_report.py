@@ -10,8 +10,8 @@ import numpy as np
 
 from pricer.calibration.result import Calibration
 from pricer.cli.figure import figure
-from pricer.cli.options import Setup, listed
 from pricer.cli.output import emit, table_text
+from pricer.cli.setup import Setup, listed
 
 _WORST, _PANELS = 5, 12
 _FORMATS = {

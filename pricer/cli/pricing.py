@@ -5,18 +5,10 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 from pricer.cli.figure import plot_option
-from pricer.cli.options import (
-    Flags,
-    Setup,
-    estimator_options,
-    model_options,
-    read_setup,
-    run_keywords,
-    run_options,
-    stacked,
-)
+from pricer.cli.options import estimator_options, model_options, run_keywords, run_options, stacked
 from pricer.cli.output import format_option
 from pricer.cli.product_options import PRODUCT_FIELDS, product_options
+from pricer.cli.setup import Flags, Setup, read_setup
 from pricer.products.registry import product_from_text
 
 if TYPE_CHECKING:

@@ -11,8 +11,8 @@ from pricer.analytic.contour import NotConverged
 from pricer.analytic.reference import reference_or_none
 from pricer.analytic.smile import Smile
 from pricer.cli.figure import figure
-from pricer.cli.options import Flags, Setup, listed
 from pricer.cli.output import emit, fixed_point, table_text, with_error
+from pricer.cli.setup import Flags, Setup, listed
 from pricer.engine.pricing import Result
 from pricer.market import PricingWarning
 from pricer.models import SABR

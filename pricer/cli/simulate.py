@@ -8,8 +8,9 @@ import click
 import numpy as np
 
 from pricer.cli.figure import figure, plot_option
-from pricer.cli.options import Flags, Setup, model_options, read_setup, run_keywords, run_options
+from pricer.cli.options import model_options, run_keywords, run_options
 from pricer.cli.output import emit, fixed_point, format_option
+from pricer.cli.setup import Flags, Setup, read_setup
 from pricer.dates import MAX_DATES, Schedule, increasing_times, years
 from pricer.paths import Paths
 from samplers import checks

@@ -6,12 +6,11 @@ each path by A. Both chances come from the transform of log G.
 """
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from pricer.analytic import contour
-from pricer.analytic.heston import Increments
+from pricer.analytic.heston import Increments, Mixture
 from pricer.dates import Schedule
 from pricer.market import Market
 from pricer.models import HestonFamily
@@ -32,7 +31,7 @@ def control(model: HestonFamily, market: Market, times: Schedule, strikes: Float
         return []
     forwards = market.forward(np.array(times))
     by_fixing = [Increments.of(model, (0.0, *times), weights, numeraire) for numeraire in np.tri(count)]
-    weighted = _Mixture(model, law.spans, by_fixing, forwards / forwards.sum())
+    weighted = Mixture.of_laws(by_fixing, forwards / forwards.sum())
     levels, signs = np.log(strikes.ravel()) - np.log(forwards).mean(), np.full(strikes.size, sign)
     try:
         q, p = (contour.probability(each, levels, signs).reshape(strikes.shape) for each in (weighted, law))
@@ -51,18 +50,3 @@ class _Payoff:
         spot, strikes = paths.spot[:, : self.count], self.strikes[..., None]
         exercised = self.sign * (fixings.geometric_mean(spot) - strikes) > 0
         return (self.sign * (fixings.arithmetic_mean(spot) - strikes) * exercised).T
-
-
-@dataclass(frozen=True)
-class _Mixture(Increments):
-    """The same sum of increments under each of several laws, with its probability."""
-
-    laws: list[Increments]
-    probabilities: FloatArray
-
-    def solve(self, u: Any, terminal: Any = 0.0) -> tuple[Any, Any, Any]:
-        """The whole log moment is in A."""
-        a, b, finite = (np.array(part) for part in zip(*(law.solve(u, terminal) for law in self.laws), strict=True))
-        logs = a + b * self.model.v0
-        largest = logs.real.max(axis=0)
-        return largest + np.log(self.probabilities @ np.exp(logs - largest)), np.zeros(u.size), finite.all(axis=0)

@@ -11,7 +11,7 @@ from scipy.integrate import solve_ivp
 from scipy.stats import ncx2, poisson
 
 from pricer.analytic import black, fourier
-from pricer.analytic.heston import log_transform, moment_is_finite
+from pricer.analytic.heston import Increments
 from pricer.market import Market, ZeroCurve
 from pricer.models import Bates, Heston, PiecewiseHeston
 from tests.published import rows
@@ -20,6 +20,10 @@ TODAY = ql.Date(1, 1, 2026)
 SPOT = ql.QuoteHandle(ql.SimpleQuote(100.0))
 MODEL = Heston(0.04, 1.5, 0.06, 0.7, -0.7)
 STRIKES = np.array([70.0, 100.0, 130.0])
+
+
+def moment_is_finite(model, order, maturity):
+    return np.isfinite(Increments.of(model, (0, maturity), (1,)).real_log_moment(np.array([float(order)])))[0]
 
 
 def flat(rate):
@@ -185,7 +189,9 @@ def test_a_moment_explodes_when_its_riccati_equation_does(order, rho):
     blows_up.terminal = True
     path = solve_ivp(slope, (0, 50), [0.0], events=blows_up, rtol=1e-10, atol=1e-12, dense_output=True)
     model, explosion = Heston(0.04, 0.5, 0.04, 1.0, rho), path.t_events[0][0]
-    assert log_transform(model, order, 0.0, explosion / 2)[1] == pytest.approx(path.sol(explosion / 2)[0])
+    assert Increments.of(model, (0, explosion / 2), (1,)).solve(np.array([order]))[1] == pytest.approx(
+        path.sol(explosion / 2)[0]
+    )
     assert moment_is_finite(model, order, 0.999 * explosion)
     assert not any(moment_is_finite(model, order, factor * explosion) for factor in (1.001, 2, 3, 5, 20))
 

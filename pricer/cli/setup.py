@@ -1,0 +1,137 @@
+"""How the flags become a model, a market and a maturity."""
+
+from dataclasses import asdict, dataclass, fields, replace
+from pathlib import Path
+from typing import Any
+
+import click
+
+from pricer.cli.values import NUMBER
+from pricer.dates import calendar_date, future_time, years
+from pricer.market import Market, Rate, ZeroCurve
+from pricer.models import MODELS, Model
+from pricer.models.presets import DEFAULT_PRESETS, PRESETS
+from samplers import checks
+
+Flags = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Setup:
+    model: Model
+    market: Market
+    maturity: float
+    today: Any = None
+    source: str | None = None
+    """The preset or the file that the values start from."""
+
+    def document(self) -> dict[str, Any]:
+        market = {key: value for key, value in asdict(self.market).items() if key != "is_forward"}
+        return {"model": {"name": self.model.name, **asdict(self.model)}, "market": market}
+
+    def heading(self) -> list[str]:
+        market = self.market
+        level = {"forward": market.spot} if market.is_forward else {"spot": market.spot}
+        carry = {"rate": market.rate} if market.is_forward else {"rate": market.rate, "dividend": market.dividend}
+        source = f" ({self.source})" if self.source else ""
+        return [
+            f"Model    {self.model.name}{source}: {listed(asdict(self.model))}",
+            f"Market   {listed({**level, **carry, 'today': self.today})}",
+        ]
+
+
+def read_setup(name: str, flags: Flags, maturity: float | None = None) -> Setup:
+    """A preset or a model file, with the other flags laid over it. `maturity` stands in for `--maturity`."""
+    given = {key: flags[key] for key in parameter_names(name) if flags.get(key) is not None}
+    preset, today = flags.get("preset"), flags.get("today")
+    if preset is not None and flags.get("model_file") is not None:
+        raise ValueError("Give --preset or --model, not both.")
+    stored = None
+    if flags.get("model_file") is not None:
+        from pricer.files.model_file import read_model
+
+        stored = read_model(flags["model_file"])
+        today = today or stored.today
+    today = None if today is None else calendar_date("today", today)
+    if maturity is None and flags.get("maturity") is not None:
+        maturity = future_time("maturity", years(flags["maturity"], today, name="maturity"))
+
+    if stored is not None:
+        maturity = maturity or stored.maturity or 1.0
+        base = Setup(*stored.at(maturity), maturity, today, source=str(flags["model_file"]))
+    elif preset is not None or not given:
+        preset = DEFAULT_PRESETS[name] if preset is None else checks.one_of("preset", preset, preset_names(name))
+        model, market, usual = PRESETS[preset]
+        base = Setup(model, market, maturity or usual, today, source=preset)
+    else:
+        market = Market.from_forward(100.0) if name == "sabr" else Market(100.0)
+        return Setup(_model(name, given), _market(market, flags, today), maturity or 1.0, today)
+    return replace(base, model=_model(name, given, base), market=_market(base.market, flags, today))
+
+
+def preset_names(name: str) -> list[str]:
+    """Bates may start from a Heston preset, given its jumps."""
+    return [key for key, preset in PRESETS.items() if issubclass(MODELS[name], type(preset.model))]
+
+
+def listed(values: dict[str, Any]) -> str:
+    """Values for a heading, such as "spot 100, rate 0.01"."""
+    return ", ".join(f"{key.replace('_', ' ')} {_text(value)}" for key, value in values.items() if value is not None)
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, ZeroCurve):
+        return f"curve {_text(value.rates)} at {_text(value.times)}"
+    if isinstance(value, tuple):
+        items = [_text(item) for item in value]
+        return f"[{' '.join(items if len(items) <= 6 else [*items[:3], f'... {len(items)} in all ...', items[-1]])}]"
+    return f"{value:.8g}" if isinstance(value, float) else str(value)
+
+
+def flag(key: str) -> str:
+    return f"--{key.replace('_', '-')}"
+
+
+def parameter_names(name: str) -> list[str]:
+    return [item.name for item in fields(MODELS[name])]
+
+
+def _model(name: str, given: Flags, base: Setup | None = None) -> Model:
+    if base is not None:
+        if base.model.name in (name, f"piecewise-{name}"):
+            return replace(base.model, **given) if given else base.model
+        if (base.model.name, name) != ("heston", "bates"):
+            command = base.model.name.removeprefix("piecewise-")
+            raise ValueError(f"{base.source} holds a {base.model.name} model, so it goes with {command}, not {name}.")
+        given = {**asdict(base.model), **given}
+    if missing := [flag(key) for key in parameter_names(name) if key not in given and key != "shift"]:
+        raise ValueError(f"The model also needs {', '.join(missing)}. Give them all, or start from a --preset.")
+    return MODELS[name](**given)
+
+
+def _market(base: Market, flags: Flags, today: Any) -> Market:
+    spot, forward = flags.get("spot"), flags.get("forward")
+    rate, dividend = (read_rate(key, flags, today) for key in ("rate", "dividend"))
+    has_curve = isinstance(rate, ZeroCurve) or isinstance(dividend, ZeroCurve)
+    if not has_curve and flags.get("file") is None and any(asdict(flags["table_format"]).values()):
+        raise ValueError("--date-order, --decimal, --encoding and --sheet apply only to a file, and none is read.")
+    rate = base.rate if rate is None else rate
+    if forward is not None or (base.is_forward and spot is None):
+        if spot is not None or dividend is not None:
+            raise ValueError("A forward has no drift, so --forward takes neither --spot nor --dividend. Use --spot.")
+        return Market.from_forward(base.spot if forward is None else forward, rate)
+    usual_dividend = 0.0 if base.is_forward else base.dividend
+    return Market(base.spot if spot is None else spot, rate, usual_dividend if dividend is None else dividend)
+
+
+def read_rate(name: str, flags: Flags, today: Any) -> Rate | None:
+    if (text := flags.get(name)) is None:
+        return None
+    try:
+        return float(NUMBER.convert(text, None, None))
+    except click.BadParameter:
+        if not Path(text).expanduser().exists():
+            raise ValueError(f"{name} must be a number such as 0.03 or 3%, or a file of rates; got {text!r}.") from None
+    from pricer.files.curves import read_curve
+
+    return read_curve(text, today, flags["table_format"])
