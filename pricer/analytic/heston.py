@@ -122,7 +122,7 @@ class Mixture(Increments):
             logs, finite = (np.hstack(arrays) for arrays in zip(*map(self._each_law, parts), strict=True))
             largest = logs.real.max(axis=0)
             a = largest + np.log(self.probabilities @ np.exp(logs - largest))
-        return a, np.zeros_like(a), finite.all(axis=0)
+        return a, np.zeros_like(a), np.asarray(finite.all(axis=0))
 
     def _each_law(self, u: NDArray[Any]) -> tuple[ComplexArray, NDArray[np.bool_]]:
         length, kappa, theta, xi, rho, weight, _ = self.spans.T[:, :, None, None]

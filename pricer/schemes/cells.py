@@ -56,8 +56,8 @@ def _fetch_sixteen(typing_context: Any, table: Any, nodes: Any, first: Any, cell
         def planes_of(path: int) -> list[Any]:
             """For eight paths, by four 4 x 4 transposes side by side. The quarters alternate between the two nodes."""
             rows = [shuffle(cell_of(path + i), cell_of(path + i + 4), range(4)) for i in range(4)]
-            pairs = [[shuffle(*rows[i : i + 2], (n, n + 16, n + 1, n + 17)) for i in (0, 2)] for n in (0, 2)]
-            return [shuffle(*pair, (n, n + 1, n + 16, n + 17)) for pair in pairs for n in (0, 2)]
+            pairs = [[shuffle(rows[i], rows[i + 1], (n, n + 16, n + 1, n + 17)) for i in (0, 2)] for n in (0, 2)]
+            return [shuffle(left, right, (n, n + 1, n + 16, n + 17)) for left, right in pairs for n in (0, 2)]
 
         for plane, halves in enumerate(zip(planes_of(0), planes_of(8), strict=True)):
             for node in range(2):
