@@ -1,6 +1,6 @@
 """A book of mixed trades, priced together and one by one, on one thread.
 
-Usage: python benchmarks/book.py [--trades 1000] [--sample N]
+Usage: python benchmarks/book.py [--trades 1000]
 """
 
 import argparse
@@ -108,16 +108,18 @@ def peak_megabytes(trades: list[pricer.Trade]) -> float:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--trades", type=int, default=1000)
-    parser.add_argument("--sample", type=int, default=1, help="price only every Nth trade alone, and scale the time")
     arguments = parser.parse_args()
     print(machine())
     small, large = random_book(arguments.trades), random_book(10 * arguments.trades)
     pricer.price_book(small[:200], MODEL, MARKET, threads=1, paths=2**10)  # Loads the kernels.
 
-    together, seconds = timed(pricer.price_book, small)
-    places = np.arange(0, len(small), arguments.sample)
-    alone, times = zip(*(timed(pricer.price, small[place].product) for place in places), strict=True)
-    one_by_one = np.mean(times) * len(small)
+    # The book is priced between each fifth of the lone trades, so that a slow spell on the machine touches both.
+    places, singly, jointly = np.arange(len(small)), [], []
+    for part in np.array_split(places, 5):
+        jointly.append(timed(pricer.price_book, small))
+        singly += [timed(pricer.price, small[place].product) for place in part]
+    alone, times = zip(*singly, strict=True)
+    one_by_one, together, seconds = sum(times), jointly[0][0], np.mean([cost for _, cost in jointly])
     more, more_seconds = timed(pricer.price_book, large)
     runs = [
         (f"{len(small):,} one by one", len(small), one_by_one, None),
@@ -145,7 +147,7 @@ def main() -> None:
             "Product": kind,
             "Trades": str(np.count_nonzero(own)),
             "Error in the book over alone, median": f"{np.median(ratios[own]):.2f}",
-            "Largest": f"{ratios[own].max():.2f}",
+            "90th percentile": f"{np.quantile(ratios[own], 0.9):.2f}",
             "Largest gap in price, standard errors": f"{np.abs(gaps[own]).max():.1f}",
         }
         for kind in MIX

@@ -9,7 +9,8 @@ import subprocess
 import sys
 from pathlib import Path
 
-SCRIPTS = ("steps", "race", "gains", "accuracy", "sabr", "bridges", "paper", "barrier_bias", "calibration", "book")
+SCRIPTS = ("steps", "race", "gains", "accuracy", "sabr", "sabr_steps")
+SCRIPTS += ("bridges", "paper", "barrier_bias", "calibration", "book")
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 

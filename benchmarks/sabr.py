@@ -6,7 +6,6 @@ Usage: python benchmarks/sabr.py [step | race | bias ...]
 import itertools
 import math
 import sys
-import time
 import warnings
 from dataclasses import replace
 from typing import Any
@@ -72,7 +71,7 @@ def race() -> None:
         for scheme, ladder in ladders.items():
             run = _setting_for_3bp(case, scheme, ladder)
             for name, cold in {"Our Euler": False}.items() if scheme == "euler" else _SEVEN_LEAGUE.items():
-                times[name] = min(_cpu_time(case, cold, run) for _ in range(1 if scheme == "euler" else 5))
+                times[name] = _least_time(case, cold, run)
                 row = {"Case": preset, "Scheme": name, "Steps": f"{run['steps']:,}", "Paths": f"{run['paths']:,}"}
                 rows.append(row | {"Time": seconds(times[name]), "Lead": f"{times['Our Euler'] / times[name]:.0f}x"})
     print_table("Time to a root mean square error of 3 bp at each of three strikes", rows)
@@ -92,10 +91,12 @@ def _setting_for_3bp(case: Case, scheme: str, ladder: tuple[int, ...]) -> dict[s
     return run
 
 
-def _cpu_time(case: Case, cold: bool, run: dict[str, Any]) -> float:
-    started = time.process_time()
-    case.price(cold, **run)
-    return time.process_time() - started
+def _least_time(case: Case, cold: bool, run: dict[str, Any]) -> float:
+    """Of as many runs as fit in two seconds."""
+    times = [case.price(cold, **run).seconds]
+    while sum(times) < 2:
+        times.append(case.price(cold, **run).seconds)
+    return min(times)
 
 
 def bias() -> None:

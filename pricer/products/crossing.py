@@ -106,14 +106,13 @@ def _skews(model: Model, times: FloatArray) -> FloatArray:
 
 
 @inline
-def _misses(a: Any, b: Any, variance: Any, skew: Any) -> Any:
+def _misses(a: Any, b: Any, variance: Any, skew: Any, at_start: Any, at_end: Any) -> Any:
     """The chance that a bridge from distance a to distance b misses a barrier, toward which variance rises by `skew`.
 
     With variance linear in the level, each distance counts in units of the mean of the volatilities at its two ends.
     """
-    tilt = min(max(f32(0.5) * skew * (b - a), -variance), variance)
     at_barrier = np.sqrt(max(variance + f32(0.5) * skew * (a + b), f32(0)))
-    spread = (np.sqrt(variance + tilt) + at_barrier) * (np.sqrt(variance - tilt) + at_barrier)
+    spread = (at_start + at_barrier) * (at_end + at_barrier)
     chance = f32(1) - exp32(f32(-8) * a * b / max(spread, f32(1e-30)))
     return chance if min(a, b) > f32(0) else f32(0)
 
@@ -132,8 +131,10 @@ def _watch(
     hit: Any,
 ) -> None:
     """Each barrier has a row of `levels`, a corridor and a side. Steps are too short to touch both of a corridor's."""
-    variance, skew = np.empty(walk.shape[1], dtype=np.float32), np.empty(walk.shape[1], dtype=np.float32)
-    nothing = np.zeros(walk.shape[1])
+    size = walk.shape[1]
+    variance, skew = np.empty(size, f32), np.empty(size, f32)
+    at_start, at_end = np.empty(size, f32), np.empty(size, f32)
+    nothing = np.zeros(size)
     survival[:] = 1.0
     for step in range(discounts.size):
         first, last = step * stride, (step + 1) * stride
@@ -142,10 +143,12 @@ def _watch(
         for i in range(variance.size):
             variance[i] = max(f32(after[i] - before[i]), f32(0))
             skew[i] = p + q * np.sqrt(variance[i])
+            tilt = min(max(f32(0.5) * skew[i] * (walk[last, i] - walk[first, i]), -variance[i]), variance[i])
+            at_start[i], at_end[i] = np.sqrt(variance[i] - tilt), np.sqrt(variance[i] + tilt)
         for barrier in range(sides.size):
             side, then, now, row = f32(sides[barrier]), levels[barrier, first], levels[barrier, last], owners[barrier]
             for i in range(variance.size):
                 a, b = side * (then - walk[first, i]), side * (now - walk[last, i])
-                misses = _misses(a, b, variance[i], side * skew[i])
+                misses = _misses(a, b, variance[i], side * skew[i], at_start[i], at_end[i])
                 hit[row, i] += discount * survival[row, i] * (f32(1) - misses)
                 survival[row, i] *= misses

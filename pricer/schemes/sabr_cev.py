@@ -26,6 +26,13 @@ _NODES = normal_nodes(_PER_UNIT)
 _COLUMNS = len(_NODES)
 _LEAST_SURVIVAL = 1e-11  # No draw is rare enough to survive a step larger than the last row's.
 _CELLS = 64
+# Abramowitz and Stegun 9.3.9: each term's divisor, and its polynomial in p from the highest power down.
+_DEBYE = (
+    (24, (-5, 3)),
+    (1152, (385, -462, 81)),
+    (414720, (-425425, 765765, -369603, 30375)),
+    (39813120, (185910725, -446185740, 349922430, -94121676, 4465125)),
+)
 
 
 class CevTable(NamedTuple):
@@ -90,18 +97,23 @@ def _log_density(order: float, start: FloatArray, ends: FloatArray) -> FloatArra
     radius = np.hypot(order, z)
     # Debye's expansion of log(I(z) exp(-z)) is quicker than SciPy's function, and does not underflow.
     p = (order / radius) ** 2
-    series = 1 + (3 - 5 * p) / (24 * radius) + (81 - 462 * p + 385 * p**2) / (1152 * radius**2)
-    log_bessel = order**2 / (radius + z) - order * np.arcsinh(order / z) + np.log(series / np.sqrt(2 * np.pi * radius))
-    near = radius < 20
+    series = 0.0
+    for divisor, coefficients in reversed(_DEBYE):
+        series = (series + np.polyval(coefficients, p) / divisor) / radius
+    log_bessel = (
+        order**2 / (radius + z) - order * np.arcsinh(order / z) + np.log((1 + series) / np.sqrt(2 * np.pi * radius))
+    )
+    near = radius < 8
     log_bessel[near] = np.log(ive(order, z[near]))
     return np.log(ends) + order * np.log(start / ends) - (ends - start) ** 2 / 2 + log_bessel
 
 
 def _hermite(draws: FloatArray, values: FloatArray, slopes: FloatArray) -> FloatArray:
     """Each row's cubic interpolant on the table's nodes, carried on as a line below its first draw."""
-    rows = np.arange(len(draws))[:, None]
-    left = np.clip([np.searchsorted(row, _NODES) - 1 for row in draws], 0, draws.shape[1] - 2)
-    width, offset = np.diff(draws)[rows, left], _NODES - draws[rows, left]
-    chord, first, last = np.diff(values)[rows, left] / width, slopes[rows, left], slopes[rows, left + 1]
+    cells = np.clip([row.searchsorted(_NODES) for row in draws], 1, draws.shape[1] - 1)
+    right = cells + draws.shape[1] * np.arange(len(draws))[:, None]
+    (start, end), (low, high), (first, last) = (array.take([right - 1, right]) for array in (draws, values, slopes))
+    width, offset = end - start, _NODES - start
+    chord = (high - low) / width
     t = np.maximum(offset, 0.0) / width
-    return values[rows, left] + offset * (first + t * (3 * chord - 2 * first - last + t * (first + last - 2 * chord)))
+    return low + offset * (first + t * (3 * chord - 2 * first - last + t * (first + last - 2 * chord)))
