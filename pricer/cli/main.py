@@ -2,6 +2,7 @@
 
 import gc
 import importlib
+import io
 import os
 import sys
 import warnings
@@ -74,6 +75,8 @@ def main(arguments: list[str] | None = None) -> int:
 def script() -> int:
     """The `pricer` program. Importing numba makes some 200,000 lasting objects, which the collector need not scan."""
     gc.set_threshold(500_000)
+    if isinstance(sys.stdout, io.TextIOWrapper):  # A trade's id may not fit the console's code page.
+        sys.stdout.reconfigure(errors="backslashreplace")
     status = main()
     gc.freeze()
     return status

@@ -97,7 +97,7 @@ def _log_density(order: float, start: FloatArray, ends: FloatArray) -> FloatArra
     radius = np.hypot(order, z)
     # Debye's expansion of log(I(z) exp(-z)) is quicker than SciPy's function, and does not underflow.
     p = (order / radius) ** 2
-    series = 0.0
+    series = np.zeros_like(z)
     for divisor, coefficients in reversed(_DEBYE):
         series = (series + np.polyval(coefficients, p) / divisor) / radius
     log_bessel = (
