@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from pricer.market import Market
-from pricer.models import SABR, Bates, HestonFamily, Model
+from pricer.models import SABR, Bates, Heston, HestonFamily, Model
 from samplers.checks import FloatArray
 
 
@@ -46,6 +46,17 @@ def has_heavy_tail(model: Model, market: Market, maturity: float, order: float =
     log_moment = 0.0 if law.is_constant else law.real_log_moment(np.array([order]))[0]
     # For a lognormal spot, this is the square of how many deviations out the paths that carry the moment lie.
     return bool(2 * order / (order - 1) * log_moment > 4.0**2)
+
+
+def has_heavy_conditional_tail(model: Model, market: Market, maturity: float) -> bool:
+    """`has_heavy_tail` for the spot's mean given the path of its variance, which has only the noise that they share."""
+    if not has_heavy_tail(model, market, maturity):
+        return False
+    if type(model) is not Heston or model.rho > 0:
+        return True
+    share = model.rho**2
+    shared = Heston(model.v0 * share, model.kappa, model.theta * share, -model.xi * model.rho, -1.0)
+    return has_heavy_tail(shared, market, maturity)
 
 
 def has_infinite_variance(model: Model, market: Market, maturity: float) -> bool:

@@ -53,15 +53,18 @@ class European:
         heavy = spot_law.has_heavy_tail(model, market, self.maturity)
         check_strikes(self.strike, model)
         strikes = np.atleast_1d(self.strike)
-        if setting.plain or not spot_law.is_martingale(model):
-            signs = np.full(strikes.size, terms.sign(self.type))
-        else:
-            signs = np.where(heavy | (strikes <= market.forward(self.maturity)), -1.0, 1.0)
+
+        def signs(only_puts: bool) -> tuple[float, ...]:
+            if setting.plain or not spot_law.is_martingale(model):
+                return (terms.sign(self.type),) * strikes.size
+            return tuple(np.where(only_puts | (strikes <= market.forward(self.maturity)), -1.0, 1.0))
+
         return _ByParity(
             self.strike,
             self.maturity,
             self.type,
-            tuple(signs),
+            signs(heavy),
+            signs(spot_law.has_heavy_conditional_tail(model, market, self.maturity)),
             use_control=spot_law.is_martingale(model) and not heavy,
             floor=-model.shift if isinstance(model, SABR) and 0 < model.beta < 1 else None,
         )
@@ -77,6 +80,8 @@ class _ByParity(European):
 
     signs: tuple[float, ...] = ()
     """What is simulated at each strike: +1 for the call, -1 for the put."""
+    conditional_signs: tuple[float, ...] = ()
+    """The same for the conditional estimator, whose tail may be far lighter."""
     use_control: bool = False
     floor: float | None = None
     """The level at which the model absorbs the spot."""
@@ -86,12 +91,12 @@ class _ByParity(European):
         return max(self.signs) < 0
 
     def present_value(self, paths: Paths, market: Market) -> FloatArray:
-        return self._values(_payoffs, (paths.spot[:, -1],), np.atleast_1d(self.strike), market)
+        return self._values(_payoffs, (paths.spot[:, -1], np.atleast_1d(self.strike)), self.signs, market)
 
     def conditional_value(self, paths: GaussianPaths, market: Market) -> FloatArray:
         """Given the variance path, the price is Black's (or Bachelier's)."""
-        law, levels = (paths.mean[:, -1], paths.residual[:, -1]), paths.to_walk(np.atleast_1d(self.strike))
-        return self._values(_black if paths.lognormal else _bachelier, law, levels, market)
+        arrays = paths.mean[:, -1], paths.residual[:, -1], paths.to_walk(np.atleast_1d(self.strike))
+        return self._values(_black if paths.lognormal else _bachelier, arrays, self.conditional_signs, market)
 
     def controls(self, paths: Paths, market: Market) -> Sequence[FloatArray]:
         return [paths.spot[:, -1] - market.forward(self.maturity)] if self.use_control else []
@@ -101,11 +106,11 @@ class _ByParity(European):
             return {}
         return {"absorbed": (paths.spot[:, -1] <= self.floor).astype(np.float64)}
 
-    def _values(self, formula: Any, arrays: tuple[FloatArray, ...], levels: FloatArray, market: Market) -> FloatArray:
-        signs = np.array(self.signs)
+    def _values(self, formula: Any, arrays: tuple[FloatArray, ...], sides: Any, market: Market) -> FloatArray:
+        signs = np.array(sides)
         forwards = (terms.sign(self.type) - signs) / 2 * (market.forward(self.maturity) - np.asarray(self.strike))
         values = np.empty((signs.size, len(arrays[0])))
-        formula(*map(np.ascontiguousarray, arrays), levels, signs, forwards, market.discount(self.maturity), values)
+        formula(*map(np.ascontiguousarray, arrays), signs, forwards, market.discount(self.maturity), values)
         return values.T if np.ndim(self.strike) else values[0]
 
 

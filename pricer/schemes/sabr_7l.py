@@ -56,7 +56,8 @@ def bias_bound(model: SABR, forward: float, maturity: float) -> float:
     reach = size * (1 + spread**2 * (1 + max(model.rho, 0.0) / 2))
     # Near beta 1 with rho > 0 the forward is close to exploding, and the martingale correction is large.
     skew = max(b, model.rho / 10) ** (2 / 3) * abs(model.rho) * spread / (1.25 + spread)
-    return 0.5 * skew * reach**3 / (1 + 0.7 * reach**2.25) / math.sqrt(maturity)
+    # Near beta 0 paths reach zero at full speed, and the order stays close to 1.
+    return (0.5 + 3 * b**10) * skew * reach**3 / (1 + 0.7 * reach**2.25) / math.sqrt(maturity)
 
 
 class _ExactStepper(GaussianSabrStepper):

@@ -194,3 +194,16 @@ def test_a_variance_that_zero_all_but_absorbs(model, maturity):
 def test_a_law_wider_than_the_networks_is_refused():
     with pytest.raises(ValueError, match="xi 1000 is too large"):
         pricer.price(pricer.European(100, 1), pricer.Heston(0.05, 0.6, 0.05, 1000, -0.5), pricer.Market(100))
+
+
+@pytest.mark.parametrize("steps", [1, 2, 12])
+def test_two_deviations_up_after_nineteen_years(steps):
+    """The strike is 37 forwards, so as a put it would turn an error of 1e-5 in the forward into basis points."""
+    model, call, market = (
+        pricer.Heston(0.165, 0.226, 0.178, 0.581, -0.592),
+        pricer.European(3750, 18.88),
+        pricer.Market(100),
+    )
+    exact, smile = pricer.reference_price(call, model, market), Smile(model, market, 18.88)
+    error = pricer.price(call, model, market, steps=steps, paths=2**19).price - exact
+    assert abs(error) < smile.basis_point(smile.implied_vol(exact, 3750, 1), 3750)

@@ -149,3 +149,9 @@ def test_paths_are_finite_and_stay_absorbed(alpha, beta, rho, nu, maturity):
     if 0 < beta < 0.99:
         assert paths.spot.min() >= 0
         assert np.all(paths.spot[paths.spot[:, 0] == 0, -1] == 0)
+
+
+def test_the_default_steps_allow_for_a_beta_near_zero():
+    model, call = pricer.SABR(0.43, 0.1, -0.92, 0.74), pricer.European(0.42, 1)
+    exact = pricer.reference_price(call, model, UNIT)
+    assert abs(price(call, model, UNIT, paths=2**20).price - exact) < 3 * basis_points(call, model, UNIT, exact)
