@@ -1,6 +1,7 @@
 """What is known about the law of the spot, whichever the model."""
 
 import math
+import warnings
 from functools import lru_cache
 from typing import Any
 
@@ -55,7 +56,8 @@ def has_heavy_conditional_tail(model: Model, market: Market, maturity: float) ->
     if type(model) is not Heston or model.rho > 0:
         return True
     share = model.rho**2
-    shared = Heston(model.v0 * share, model.kappa, model.theta * share, -model.xi * model.rho, -1.0)
+    with warnings.catch_warnings(action="ignore"):  # The user has been warned of these values once.
+        shared = Heston(model.v0 * share, model.kappa, model.theta * share, -model.xi * model.rho, -1.0)
     return has_heavy_tail(shared, market, maturity)
 
 

@@ -32,6 +32,7 @@ def priced(name: str, flags: Flags) -> "Report":
     product = _product(setup, flags)
     if (maturity := product.dates()[-1]) != setup.maturity:  # A list of dates has its own, and so may have its model.
         setup = read_setup(name, flags, maturity)
+        product = _product(setup, flags)
     if flags["plot"] and not any(isinstance(getattr(product, key, None), tuple) for key in ("strike", "moneyness")):
         raise ValueError("--plot draws against the strike, so it needs a list of strikes.")
 

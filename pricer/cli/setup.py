@@ -1,5 +1,6 @@
 """How the flags become a model, a market and a maturity."""
 
+import warnings
 from dataclasses import asdict, dataclass, fields, replace
 from pathlib import Path
 from typing import Any
@@ -8,7 +9,7 @@ import click
 
 from pricer.cli.values import NUMBER
 from pricer.dates import calendar_date, future_time, years
-from pricer.market import Market, Rate, ZeroCurve
+from pricer.market import Market, PricingWarning, Rate, ZeroCurve
 from pricer.models import MODELS, Model
 from pricer.models.presets import DEFAULT_PRESETS, PRESETS
 from samplers import checks
@@ -59,6 +60,7 @@ def read_setup(name: str, flags: Flags, maturity: float | None = None) -> Setup:
     if stored is not None:
         maturity = maturity or stored.maturity or 1.0
         base = Setup(*stored.at(maturity), maturity, today, source=str(flags["model_file"]))
+        _warn_of_overrides(stored, today, flags)
     elif preset is not None or not given:
         preset = DEFAULT_PRESETS[name] if preset is None else checks.one_of("preset", preset, preset_names(name))
         model, market, usual = PRESETS[preset]
@@ -67,6 +69,20 @@ def read_setup(name: str, flags: Flags, maturity: float | None = None) -> Setup:
         market = Market.from_forward(100.0) if name == "sabr" else Market(100.0)
         return Setup(_model(name, given), _market(market, flags, today), maturity or 1.0, today)
     return replace(base, model=_model(name, given, base), market=_market(base.market, flags, today))
+
+
+def _warn_of_overrides(stored: Any, today: Any, flags: Flags) -> None:
+    """Two flags change more of a model file than they name."""
+    path = flags["model_file"]
+    if stored.today is not None and today != stored.today:
+        message = f"{path} is as of {stored.today}. Its curves, pieces and smiles move along with --today."
+        warnings.warn(message, PricingWarning, stacklevel=2)
+    is_forward = any(market.is_forward for _, market in stored.entries.values())
+    if flags.get("spot") is not None and is_forward:
+        message = f"--spot replaces the forward in {path}: the spot now grows at the rate, less --dividend."
+        warnings.warn(message, PricingWarning, stacklevel=2)
+    elif flags.get("forward") is not None and len(stored.entries) > 1:
+        warnings.warn(f"--forward replaces the forward of every smile in {path}.", PricingWarning, stacklevel=2)
 
 
 def preset_names(name: str) -> list[str]:

@@ -28,6 +28,7 @@ Stencil = list[tuple[Scenario, float]]
 
 _RESOLUTION = 1e-4  # The typical relative gap from the Fourier price's Greeks, where the variance's law is hardest.
 _RATE_BUMP = 1e-4
+_ROUGH_RATE_BUMP = 2e-3  # For a payoff with jumps, where few paths would feel the smaller one.
 _RELATIVE_BUMP = 0.004
 _ABSOLUTE_BUMPS = {"rho": 0.002, "beta": 0.005, "jump_mean": 0.002}
 # Where a parameter is near zero, its bump is relative to this size.
@@ -42,19 +43,18 @@ def with_resolution(greek: Estimate) -> Estimate:
 
 
 def parameter_stencils(base: Scenario) -> dict[str, Stencil]:
-    """`vega`, `rho`, and `d_<name>` for each parameter of the model."""
+    """`vega`, and `d_<name>` for each parameter of the model."""
     model = base.model
     names = [item.name for item in fields(model) if item.name not in ("times", "shift")]
     if isinstance(model, SABR) and model.beta == 0:
         names.remove("beta")  # Any positive beta absorbs the forward, so the price jumps at 0.
     with warnings.catch_warnings(action="ignore"):  # The user has been warned of these values once.
         by_parameter = {f"d_{name}": _parameter(base, name) for name in names}
-        rho = _central(lambda bump: replace(base, market=_with_rates_moved(base.market, bump)), _RATE_BUMP)
     if isinstance(model, SABR):
         vega = by_parameter["d_alpha"]
     else:
         vega = [(scenario, 2 * math.sqrt(model.v0) * weight) for scenario, weight in by_parameter["d_v0"]]
-    return {"vega": vega, "rho": rho, **by_parameter}
+    return {"vega": vega, **by_parameter}
 
 
 def spot_stencils(base: Scenario, maturity: float, smooth: bool, largest: float = math.inf) -> dict[str, Stencil]:
@@ -76,6 +76,12 @@ def spot_stencils(base: Scenario, maturity: float, smooth: bool, largest: float 
         stencils["delta"] += [(up, share / (2 * move)), (down, -share / (2 * move))]
         stencils["gamma"] += [(up, share / move**2), (base, -2 * share / move**2), (down, share / move**2)]
     return stencils
+
+
+def rate_stencil(base: Scenario, maturity: float, smooth: bool) -> Stencil:
+    bump = _RATE_BUMP if smooth else _ROUGH_RATE_BUMP / max(math.sqrt(maturity), 1.0)
+    with warnings.catch_warnings(action="ignore"):
+        return _central(lambda move: replace(base, market=_with_rates_moved(base.market, move)), bump)
 
 
 def theta_stencil(base: Scenario, first_step: float, first_date: float, smooth: bool) -> Stencil:

@@ -38,7 +38,7 @@ class Valuation:
         self._steppers: dict[Scenario, Any] = {}
         self._prepare(scheme, scenarios)
 
-        gaussian = not options.plain and all(hasattr(stepper, "condition") for stepper in self._steppers.values())
+        gaussian = not options.plain and hasattr(self._steppers[base], "condition")
         self._conditional = gaussian and hasattr(product, "conditional_value")
         self._smoothed = gaussian and options.greeks and not self._conditional and hasattr(product, "smoothed_value")
         self._stencils = self._with_market_greeks(stencils) if options.greeks else {}
@@ -47,21 +47,27 @@ class Valuation:
         maturity = float(self.grid.times[-1])
         self.heavy_tail = spot_law.has_heavy_tail(base.model, base.market, maturity)
         self._martingale = spot_law.is_martingale(base.model)
-        inputs = max(s.variance_inputs if self._conditional else s.inputs for s in self._steppers.values())
+        can = {scenario: hasattr(stepper, "condition") for scenario, stepper in self._steppers.items()}
+        self._is_gaussian = {
+            name: (self._conditional or self._smoothed) and all(can[scenario] for scenario, _ in stencil)
+            for name, stencil in self._stencils.items()
+        }
+        """For each Greek. A bump may lose the Gaussian law, as one of SABR's beta from 1 does."""
+        is_short = self._conditional and all(can.values())
+        inputs = max(s.variance_inputs if is_short else s.inputs for s in self._steppers.values())
         self._stream = STREAMS[options.random](options.seed, inputs, self.grid.steps)
 
     def __call__(self, block: Block) -> Sums:
         normals = self._stream.normals(block)
         sums = self._base_sums(self._simulated(self._base, normals, self._conditional), block)
-        if self._stencils:
-            # Unless it is smoothed, the base scenario's value is the price's own.
-            prices = {} if self._smoothed else {self._base: sums["price", None]}
-            for scenario in self._steppers:
-                if scenario not in prices:
-                    paths = self._simulated(scenario, normals, self._conditional or self._smoothed)
-                    prices[scenario] = self._scenario_sums(scenario, paths, block)
-            for name, stencil in self._stencils.items():
-                sums["greek", name] = np.sum([weight * prices[scenario] for scenario, weight in stencil], axis=0)
+        prices = {(self._base, self._conditional): sums["price", None]}
+        for name, stencil in self._stencils.items():
+            gaussian = self._is_gaussian[name]
+            for scenario, _ in stencil:
+                if (scenario, gaussian) not in prices:
+                    paths = self._simulated(scenario, normals, gaussian)
+                    prices[scenario, gaussian] = self._scenario_sums(scenario, paths, block)
+            sums["greek", name] = np.sum([weight * prices[scenario, gaussian] for scenario, weight in stencil], axis=0)
         return sums
 
     def _simulated(self, scenario: Scenario, normals: Normals, gaussian: bool) -> Paths | GaussianPaths:
@@ -124,6 +130,7 @@ class Valuation:
         stencils = {
             **stencils,
             **greeks.spot_stencils(base, float(grid.times[-1]), smooth, largest),
+            "rho": greeks.rate_stencil(base, float(grid.times[-1]), smooth or self._smoothed),
             "theta": greeks.theta_stencil(base, float(grid.steps[0]), float(grid.dates[0]), smooth),
         }
         return {name: stencils[name] for name in (*_GREEK_ORDER, *stencils)}

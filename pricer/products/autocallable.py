@@ -59,7 +59,8 @@ class Autocallable:
         )
         if self.coupon_barrier is not None and np.any(np.greater(self.coupon_barrier, self.call_barrier)):
             raise ValueError(
-                f"coupon_barrier must not be above call_barrier ({self.call_barrier}), got {self.coupon_barrier}."
+                f"coupon_barrier must not be above call_barrier ({self.call_barrier}), got {self.coupon_barrier}. "
+                "A called note always pays its coupon, so for a step-down give a list that steps down with it."
             )
         if self.knock_in is None and self.knock_in_on == "dates":
             raise ValueError("knock_in_on applies only with a knock_in level.")

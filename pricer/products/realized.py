@@ -1,6 +1,7 @@
 """What the variance swap and the variance option share: the variance that the spot realizes."""
 
 import math
+import warnings
 from abc import ABC, abstractmethod
 from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any
@@ -9,7 +10,7 @@ import numpy as np
 
 from pricer.analytic import spot_law
 from pricer.dates import Schedule
-from pricer.market import Market, warn_if_percentage
+from pricer.market import Market, PricingWarning
 from pricer.models import SABR, Model
 from pricer.paths import Paths
 from pricer.products import controls, fixings, schedule, terms
@@ -17,6 +18,7 @@ from pricer.products.contract import Setting
 from samplers import checks
 from samplers.checks import FloatArray
 
+_PLAUSIBLE_VARIANCE = 3.0
 _LOCAL_BIAS = 1e-3  # The relative error allowed in integrating SABR's local variance.
 
 
@@ -38,7 +40,9 @@ class OnRealizedVariance(ABC):
             initial=fixings.optional("initial", self.initial),
         )
         checks.non_negative("strike", np.min(self.strike))
-        warn_if_percentage("strike (a variance)", float(np.max(self.strike)), plausible=3.0)
+        if (strike := float(np.max(self.strike))) > _PLAUSIBLE_VARIANCE:
+            message = f"strike is a variance, and {strike:g} is vast. For a volatility of {strike:g}%, write"
+            warnings.warn(f"{message} {(strike / 100) ** 2:.6g}.", PricingWarning, stacklevel=3)
         if not self.dates and self.returns == "simple":
             raise ValueError("returns can be simple only with dates. Without them the variance is the log spot's.")
         if not self.dates and self.initial is not None:

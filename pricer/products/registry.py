@@ -4,9 +4,11 @@ import dataclasses
 import datetime
 import importlib
 import re
+import warnings
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from pricer.market import PricingWarning
 from pricer.products import text
 from samplers import checks
 
@@ -84,6 +86,9 @@ def product_from_text(
         if field not in known:
             takes = ", ".join(known).replace("_", "-")
             raise FieldError(f"{field.replace('_', '-')} does not apply to the {name}, which takes {takes}.", field)
+        if is_variance and field == "strike" and "%" in written:
+            message = f"strike is a variance, so {written} is not a volatility. For a volatility of 20%, write 0.04."
+            warnings.warn(message, PricingWarning, stacklevel=2)
         try:
             values[field] = text.read(field, written, None if is_variance else spot, today)
         except ValueError as error:

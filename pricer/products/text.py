@@ -45,7 +45,11 @@ def _dates(written: str, today: datetime.date | str | None) -> int | tuple[float
             f"dates must be a count or a list, and {written!r} could mean either. For evenly spaced dates give their "
             f"number, and for that one date write '{written},'."
         )
-    return tuple(years(item, today, name="dates") for item in _items(written))
+    times = tuple(years(item, today, name="dates") for item in _items(written))
+    for item, time in zip(_items(written), times, strict=True):
+        if time <= 0:
+            raise ValueError(f"dates must be after today, got {item}. An Asian or a lookback takes past-fixings.")
+    return times
 
 
 def _items(written: str) -> list[str]:

@@ -52,7 +52,7 @@ class ContinuousBarrier:
 
 @dataclass(frozen=True)
 class KnockedOut:
-    """Worth its rebate, paid today."""
+    """Worth its rebate if the hit is today. That of an earlier hit has been paid."""
 
     contract: "Barrier"
     bounded = True
@@ -61,4 +61,5 @@ class KnockedOut:
         return (self.contract.maturity,)
 
     def present_value(self, paths: Paths, market: Market) -> FloatArray:
-        return np.full((len(paths.spot), *np.shape(self.contract.strike)), self.contract.rebate)
+        value = 0.0 if self.contract.breached else self.contract.rebate
+        return np.full((len(paths.spot), *np.shape(self.contract.strike)), value)

@@ -1,3 +1,5 @@
+import json
+
 import pytest
 
 QUICK = "--paths 8192 --threads 1"
@@ -54,3 +56,28 @@ def test_compare_names_its_reference_and_finds_eulers_error(run):
     ours, euler = output["results"][:2]
     assert ours["cdf_error"] < ours["noise_floor"] < euler["cdf_error"]
     assert abs(ours["price_error_bp"]) < 4 * ours["stderr_bp"] < abs(euler["price_error_bp"])
+
+
+@pytest.fixture
+def smiles(tmp_path):
+    model = {"name": "sabr", "alpha": 0.2, "beta": 1, "rho": -0.3, "nu": 0.5}
+    both = [{"maturity": time, "model": model, "market": {"forward": level}} for time, level in ((0.25, 102), (1, 110))]
+    (path := tmp_path / "smiles.json").write_text(json.dumps({"today": "2027-01-04", "smiles": both}))
+    return path
+
+
+def test_the_default_strike_is_the_forward_to_the_last_date(run, smiles):
+    result = run("sabr --product lookback --dates 0.1,0.25 --paths 64 --format json --model", smiles).json
+    assert result["product"]["strike"] == 102
+
+
+@pytest.mark.parametrize(
+    ("flags", "warning"),
+    [
+        ("--today 2027-10-04", "as of 2027-01-04"),
+        ("--spot 100", "replaces the forward"),
+        ("--forward 99", "every smile"),
+    ],
+)
+def test_flags_that_change_a_whole_file_say_so(run, smiles, flags, warning):
+    assert warning in run(f"sabr --maturity 1 --strike 100 {flags} --model", smiles).err

@@ -57,3 +57,20 @@ def test_a_parameter_on_its_bound_is_moved_inwards():
     greek = pricer.price(option, model, market, greeks=True).greeks["d_kappa"]
     moved, base = (pricer.reference_price(option, replace(model, kappa=kappa), market) for kappa in (1e-4, 0))
     assert greek.value == pytest.approx((moved - base) / 1e-4, rel=0.01)
+
+
+def test_lognormal_sabr_keeps_its_conditioning_beside_the_bump_in_beta():
+    model, market, digital = pricer.SABR(0.2, 1, -0.5, 0.5), pricer.Market(100, 0.05), pricer.Digital(100, 1)
+    greeks = pricer.price(digital, model, market, greeks=True, paths=2**14).greeks
+    spread = pricer.European([99.9, 100.1], 1)
+    down, middle, up = (
+        -np.diff(pricer.reference_price(spread, model, pricer.Market(s, 0.05)))[0] / 0.2 for s in (99, 100, 101)
+    )
+    assert greeks["gamma"].value == pytest.approx(down - 2 * middle + up, rel=0.05)
+
+
+def test_a_bermudans_rho_stands_clear_of_its_noise():
+    model, put = pricer.Heston(0.05, 0.6, 0.05, 0.4, -0.5), pricer.Bermudan(100, 1, dates=12, type="put")
+    rho = pricer.price(put, model, pricer.Market(100, 0.05), greeks=True).greeks["rho"]
+    low, high = (pricer.price(put, model, pricer.Market(100, rate)).price for rate in (0.04, 0.06))
+    assert abs(rho.value - (high - low) / 0.02) < 3 * rho.stderr < 3

@@ -79,3 +79,7 @@ def test_steps_add_watching_times_and_too_many_are_not_dropped_in_silence():
     assert price(pricer.Barrier(100, 1, upper=120), steps=301, paths=64).steps == 302
     with pytest.warns(pricer.PricingWarning, match="may be biased"):
         price(pricer.Barrier(100, 1, lower=99.9, upper=100.1), paths=64)
+
+
+def test_the_rebate_of_an_earlier_hit_has_been_paid():
+    assert price(pricer.Barrier(100, 1, upper=130, rebate=2, breached=True)).price == 0

@@ -23,6 +23,7 @@ def test_the_flags_load_without_numba():
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
 
 
+@pytest.mark.filterwarnings("ignore:strike is a variance")
 def test_text_as_users_type_it():
     assert build(None) == pricer.European(100, 1)
     assert build("", payoff="last", strike=" ") == pricer.Formula("last", 1)
@@ -68,3 +69,15 @@ def test_from_the_command_line(run):
     note = pricer.Autocallable(2, dates=4, coupon=0.03, coupon_barrier=0.8, memory=True, knock_in=0.6)
     result = pricer.price(note, pricer.Heston(0.04, 1, 0.04, 0.5, -0.7), pricer.Market(100), paths=2048)
     assert printed.json["results"][0]["price"] == result.price
+
+
+def test_a_variance_strike_is_not_taken_for_a_volatility():
+    with pytest.warns(pricer.PricingWarning, match=r"write 0\.04"):
+        build("variance-swap", strike="20%")
+    with pytest.warns(pricer.PricingWarning, match=r"volatility of 30%, write 0\.09"):
+        build("variance-option", strike="30")
+
+
+def test_a_past_date_is_named():
+    with pytest.raises(FieldError, match=r"got 2026-12-04.*past-fixings"):
+        product_from_text("asian", {"dates": "2026-12-04,2027-02-04"}, spot=100, today="2027-01-04")
