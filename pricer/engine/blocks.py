@@ -30,23 +30,19 @@ def block_size(steps: int, width: int = 1) -> int:
 
 @dataclass(frozen=True)
 class Blocks:
-    """The blocks that hold paths `first` up to `last`. `first` is a multiple of `size`."""
+    """The blocks that hold paths `first` up to `last`. Each has `size` paths, but for the last."""
 
     size: int
     first: int
     last: int
-
-    @classmethod
-    def between(cls, first: int, last: int, size: int) -> "Blocks":
-        """Blocks of `size` paths, or a single smaller one if that holds them all."""
-        return cls(min(size, -(-(last - first) // SCRAMBLINGS) * SCRAMBLINGS), first, last)
 
     def __len__(self) -> int:
         return -(-(self.last - self.first) // self.size)
 
     def __iter__(self) -> Iterator[Block]:
         for start in range(self.first, self.last, self.size):
-            yield Block(start, self.size, min(self.size, self.last - start))
+            used = min(self.size, self.last - start)
+            yield Block(start, -(-used // SCRAMBLINGS) * SCRAMBLINGS, used)
 
     def batches(self, blocks: int) -> Iterator["Blocks"]:
         span = blocks * self.size

@@ -119,12 +119,12 @@ def accumulate(valuation: Valuation, options: Options, width: int = 1) -> tuple[
     errors: dict[int, float] = {}
     with progress(fixed, "paths") as report:
         while True:
-            span = blocks.Blocks.between(done, target, largest)
+            span = blocks.Blocks(largest, done, target)
             for sums in blocks.run(valuation, span, options):
                 total = {key: total.get(key, 0.0) + value for key, value in sums.items()}
                 if not np.isfinite(total["price", None]).all():
                     raise ValueError("The payoff is NaN or infinite on some paths, so it has no price.")
-                report(span.size)
+                report(min(largest, target - done))
             done, target = target, 2 * target
             if tolerance is None or (error := np.max(price_means(total, done).estimate().stderr)) <= tolerance:
                 return total, done

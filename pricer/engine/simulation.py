@@ -59,7 +59,7 @@ class Simulation:
         model, market, options, purpose = self._inputs
         stepper = self.scheme.prepare(model, market, self.grid)
         stream = STREAMS[options.random](options.seed, stepper.inputs, self.grid.steps, purpose)
-        span = blocks.Blocks.between(0, self.paths, blocks.block_size(len(self.grid.times)))
+        span = blocks.Blocks(blocks.block_size(len(self.grid.times)), 0, self.paths)
         with progress(self.paths, "paths") as report:
             for paths in blocks.run(_BlockOfPaths(stepper, self.grid, stream), span, options, batch=1):
                 yield paths

@@ -26,6 +26,7 @@ _LEAST_SIZE = 2e-5  # Of s0 + v / (xi^2 T). The network was trained on no wider 
 _NO_VARIANCE = 1e-8  # A volatility of 1 bp, so that no error in its law can be larger.
 _LONGEST_STEP = 1e4  # Of kappa h.
 _SHARP, _SHEER = 0.02, 2e-4  # Below these s0 the end all but jumps away from zero, and its table needs finer nodes.
+_SMOOTH = 0.05  # Above it, tables that fit the cache move a price by under 0.1 bp.
 _POINT = OctaveAxis.covering(0.0, 0.0, offset=1.0, cells=1, per_octave=1)
 
 
@@ -156,8 +157,9 @@ def _first_tables(steps: _Steps) -> _Tables:
 def _later_tables(steps: _Steps, group: Any) -> _Tables:
     a, s0 = float(steps.a[group[0]]), float(steps.s0[group[0]])
     same_law = 1 + np.flatnonzero(steps.s0[1:] == s0)
-    lam = OctaveAxis.covering(*steps.reach(same_law, steps.coefficients.lam_per_v), s0 / 2, 384, 256)
-    ends = OctaveAxis.covering(*steps.reach(group, steps.coefficients.w_per_v, and_ends=True), s0 / 8, 56, 64)
+    rows, columns = (192, 28) if s0 > _SMOOTH else (384, 56)
+    lam = OctaveAxis.covering(*steps.reach(same_law, steps.coefficients.lam_per_v), s0 / 2, rows, 256)
+    ends = OctaveAxis.covering(*steps.reach(group, steps.coefficients.w_per_v, and_ends=True), s0 / 8, columns, 64)
     end = end_table(s0, lam, per_unit=8 if s0 > 1 else 16 if s0 > _SHARP else 40)
     return _Tables(end, integral_table(a, s0, ends, ends, per_unit=4), (lam, ends, ends))
 

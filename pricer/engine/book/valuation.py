@@ -41,7 +41,7 @@ class PoolValuation(Valuation):
         if len(self._strips) > 1:
             size = max(size, min(_MOST_PATHS, 1 << (_MOST_PATH_STEPS // steps).bit_length() - 1))
         total: Sums = {}
-        for sums in blocks.run(self, blocks.Blocks.between(0, paths, size), options, batch=1):
+        for sums in blocks.run(self, blocks.Blocks(size, 0, paths), options, batch=1):
             total = {key: total.get(key, 0.0) + value for key, value in sums.items()}
 
         controls: list[list[GroupMeans]] = [[] for _ in self._strips]
