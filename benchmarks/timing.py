@@ -34,7 +34,7 @@ def best_time(function: Callable[[], object], repeats: int = 5) -> float:
     return min(times)
 
 
-def best_times(functions: Mapping[str, Callable[[], object]], rounds: int = 9) -> dict[str, float]:
+def best_times(functions: Mapping[str, Callable[[], object]], rounds: int = 15) -> dict[str, float]:
     """`best_time` for rivals. They take turns, so that a noisy spell on the machine slows them all alike."""
     times = [{name: best_time(function, 1) for name, function in functions.items()} for _ in range(rounds)]
     return {name: min(row[name] for row in times) for name in functions}

@@ -149,7 +149,8 @@ def _first_tables(steps: _Steps) -> _Tables:
     """
     a, s0, v0 = float(steps.a[0]), float(steps.s0[0]), float(steps.mean[0])
     lam, w = float(steps.coefficients.lam_per_v[0]), float(steps.coefficients.w_per_v[0])
-    ends = OctaveAxis.covering(w * steps.lowest[1], w * steps.highest[1], s0 / 8, cells=256, per_octave=64)
+    columns = 64 if s0 > _SMOOTH else 256
+    ends = OctaveAxis.covering(w * steps.lowest[1], w * steps.highest[1], s0 / 8, columns, per_octave=64)
     end = end_table(s0, lam * v0, per_unit=128 if s0 > _SHARP else 512 if s0 > _SHEER else 4096)
     return _Tables(end, integral_table(a, s0, w * v0, ends, per_unit=8 if s0 > 0.3 else 16), (_POINT, _POINT, ends))
 
