@@ -7,6 +7,8 @@ import argparse
 import datetime
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +17,7 @@ from timing import best_times, machine, print_table, seconds, unseen
 
 import pricer
 from pricer.engine.blocks import Blocks, block_size
+from pricer.engine.generators import to_normals
 from pricer.engine.streams import PseudoStream
 from pricer.models.presets import PRESETS
 from pricer.schemes.registry import scheme_for
@@ -104,9 +107,17 @@ def calendars() -> None:
 
 
 def threads() -> None:
-    for steps in (1, 12):
-        runs = {f"{n} of them": lambda n=n, steps=steps: ours("7L", steps, 2**24 // steps, threads=n) for n in (2, 1)}
-        _print_ratios(f"Threads, on paths of {steps} steps", runs)
+    """The bare loop shares nothing and never takes the GIL, so it shows what the machine's second core gives."""
+    halves = np.zeros((2, 2**25), dtype=np.uint32)
+
+    def bare(count: int) -> None:
+        with ThreadPoolExecutor(count) as pool:
+            list(pool.map(to_normals, halves))
+
+    work = {f"{steps}-step paths": partial(ours, "7L", steps, 2**24 // steps) for steps in (1, 12)}
+    work["A bare compiled loop"] = bare
+    times = best_times({(name, count): partial(run, count) for name, run in work.items() for count in (1, 2)}, 40)
+    print_table("Two threads", [{"": name, "Speed-up": f"{times[name, 1] / times[name, 2]:.2f}"} for name in work])
 
 
 def start_up() -> None:

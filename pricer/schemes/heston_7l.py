@@ -1,6 +1,6 @@
 """The Seven-League scheme for Heston (Perotti and Grzelak 2022): one exact step from each date to the next.
 
-Use it unless the dates are only days apart, where QE is as accurate and a little cheaper. This file chooses the
+Use it unless the dates are only days apart, where QE is as accurate and needs no tables. This file chooses the
 tables for a grid; `heston_tables` builds them and `heston_7l_kernel` takes the steps.
 """
 
