@@ -11,7 +11,7 @@ import click
 from pricer.cli.help import Sectioned
 from pricer.cli.options import model_options, run_keywords, run_options
 from pricer.cli.output import csv_text, emit, fixed_point, format_option, json_text, with_error
-from pricer.cli.setup import Flags, Setup, flag, parameter_names, read_setup
+from pricer.cli.setup import Flags, Setup, SetupReader, flag, parameter_names
 from pricer.cli.values import NUMBER
 from pricer.market import Market, PricingWarning
 from pricer.models import Model
@@ -78,12 +78,12 @@ class _Models:
     """The model that the flags describe. A file of SABR smiles has one for each of `maturities`."""
 
     name: str
-    flags: Flags
+    reader: SetupReader
     setup: Setup
     maturities: list[float]
 
     def at(self, maturity: float) -> tuple[Model, Market]:
-        setup = read_setup(self.name, self.flags, maturity) if self.maturities else self.setup
+        setup = self.reader.read(self.name, maturity) if self.maturities else self.setup
         return setup.model, setup.market
 
     def document(self) -> dict[str, Any]:
@@ -95,7 +95,7 @@ class _Models:
         return lines or self.setup.heading()
 
     def _smiles(self) -> list[Setup]:
-        return [read_setup(self.name, self.flags, maturity) for maturity in self.maturities]
+        return [self.reader.read(self.name, maturity) for maturity in self.maturities]
 
 
 def _models(flags: Flags) -> _Models:
@@ -103,10 +103,8 @@ def _models(flags: Flags) -> _Models:
     given = {key for name in _MODELS for key in parameter_names(name) if flags[key] is not None}
     own = {name: given - set(parameter_names("heston")) & set(parameter_names(name)) for name in _MODELS}
     name, maturities = "sabr" if own["sabr"] else "heston", []
-    if flags["model_file"] is not None:
-        from pricer.files.model_file import read_model
-
-        stored = read_model(flags["model_file"])
+    reader = SetupReader(flags)
+    if (stored := reader.stored) is not None:
         name = stored.name.removeprefix("piecewise-")
         maturities = sorted(time for time in stored.entries if time is not None)
     elif flags["preset"] is not None:
@@ -114,11 +112,11 @@ def _models(flags: Flags) -> _Models:
     name = "bates" if name == "heston" and own["bates"] else name
     if foreign := sorted(given - set(parameter_names(name))):
         raise ValueError(f"{flag(foreign[0])} does not apply to the {name} model.")
-    setup = read_setup(name, flags, maturities[0] if maturities else None)
+    setup = reader.read(name, maturities[0] if maturities else None)
     if not (given or flags["model_file"] or flags["preset"]):
         message = f"No model is given, so the book is priced in the preset {setup.source}. Give --model FILE."
         warnings.warn(message, PricingWarning, stacklevel=2)
-    return _Models(name, flags, setup, maturities if len(maturities) > 1 else [])
+    return _Models(name, reader, setup, maturities if len(maturities) > 1 else [])
 
 
 def _check_output(output: Path, flags: Flags) -> None:

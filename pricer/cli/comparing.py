@@ -10,7 +10,7 @@ import click
 from pricer.cli import options
 from pricer.cli.figure import figure, plot_option
 from pricer.cli.output import emit, format_option
-from pricer.cli.setup import Flags, Setup, preset_names, read_setup
+from pricer.cli.setup import Flags, Setup, SetupReader, preset_names
 from pricer.cli.values import COUNT
 
 if TYPE_CHECKING:
@@ -49,12 +49,12 @@ def compare_options(name: str) -> Callable[[Any], Any]:
 def setups(name: str, flags: Flags) -> list[Setup]:
     """One for each preset listed. A family's name, such as paper, stands for all its members."""
     if flags["preset"] is None:
-        return [read_setup(name, flags)]
+        return [SetupReader(flags).read(name)]
     presets = []
     for word in flags["preset"].split(","):
         family = [key for key in preset_names(name) if key.lower().startswith(f"{word.strip().lower()}-")]
         presets += family or [word]
-    return [read_setup(name, {**flags, "preset": preset}) for preset in presets]
+    return [SetupReader({**flags, "preset": preset}).read(name) for preset in presets]
 
 
 def print_comparisons(

@@ -36,7 +36,7 @@ def stacked(*decorators: Callable[[Any], Any]) -> Callable[[Any], Any]:
 
 
 def model_options(*names: str) -> Callable[[Any], Any]:
-    """The flags that `read_setup` reads for any of these models, but for `--maturity`."""
+    """The flags that `SetupReader` reads for any of these models, but for `--maturity`."""
     keys = dict.fromkeys(key for name in names for key in parameter_names(name))
     aliases = {"xi": ("--gamma", "--sigma", "--vol-of-vol"), "nu": () if "xi" in keys else ("--vol-of-vol",)}
     parameters = [

@@ -8,7 +8,7 @@ from pricer.cli.figure import plot_option
 from pricer.cli.options import estimator_options, model_options, run_keywords, run_options, stacked
 from pricer.cli.output import format_option
 from pricer.cli.product_options import PRODUCT_FIELDS, product_options
-from pricer.cli.setup import Flags, Setup, read_setup
+from pricer.cli.setup import Flags, Setup, SetupReader
 from pricer.products.registry import product_from_text
 
 if TYPE_CHECKING:
@@ -28,10 +28,11 @@ def pricing_options(name: str) -> Callable[[Any], Any]:
 
 def priced(name: str, flags: Flags) -> "Report":
     """Prices what the flags describe. The caller may add to the report before it prints it."""
-    setup = read_setup(name, flags)
+    reader = SetupReader(flags)
+    setup = reader.read(name)
     product = _product(setup, flags)
     if (maturity := product.dates()[-1]) != setup.maturity:  # A list of dates has its own, and so may have its model.
-        setup = read_setup(name, flags, maturity)
+        setup = reader.read(name, maturity)
         product = _product(setup, flags)
     if flags["plot"] and not any(isinstance(getattr(product, key, None), tuple) for key in ("strike", "moneyness")):
         raise ValueError("--plot draws against the strike, so it needs a list of strikes.")

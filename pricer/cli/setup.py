@@ -2,8 +2,9 @@
 
 import warnings
 from dataclasses import asdict, dataclass, fields, replace
+from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -13,6 +14,9 @@ from pricer.market import Market, PricingWarning, Rate, ZeroCurve
 from pricer.models import MODELS, Model
 from pricer.models.presets import DEFAULT_PRESETS, PRESETS
 from samplers import checks
+
+if TYPE_CHECKING:
+    from pricer.files.model_file import ModelFile
 
 Flags = dict[str, Any]
 
@@ -41,37 +45,57 @@ class Setup:
         ]
 
 
-def read_setup(name: str, flags: Flags, maturity: float | None = None) -> Setup:
-    """A preset or a model file, with the other flags laid over it. `maturity` stands in for `--maturity`."""
-    given = {key: flags[key] for key in parameter_names(name) if flags.get(key) is not None}
-    preset, today = flags.get("preset"), flags.get("today")
-    if preset is not None and flags.get("model_file") is not None:
-        raise ValueError("Give --preset or --model, not both.")
-    stored = None
-    if flags.get("model_file") is not None:
+class SetupReader:
+    """Lays the other flags over a preset or a model file. Each file is read once, whatever the maturities."""
+
+    def __init__(self, flags: Flags) -> None:
+        self._flags = flags
+
+    @cached_property
+    def stored(self) -> "ModelFile | None":
+        """What the model file holds, if there is one."""
+        if self._flags.get("model_file") is None:
+            return None
         from pricer.files.model_file import read_model
 
-        stored = read_model(flags["model_file"])
-        today = today or stored.today
-    today = None if today is None else calendar_date("today", today)
-    if maturity is None and flags.get("maturity") is not None:
-        maturity = future_time("maturity", years(flags["maturity"], today, name="maturity"))
+        return read_model(self._flags["model_file"])
 
-    if stored is not None:
-        maturity = maturity or stored.maturity or 1.0
-        base = Setup(*stored.at(maturity), maturity, today, source=str(flags["model_file"]))
-        _warn_of_overrides(stored, today, flags)
-    elif preset is not None or not given:
-        preset = DEFAULT_PRESETS[name] if preset is None else checks.one_of("preset", preset, preset_names(name))
-        model, market, usual = PRESETS[preset]
-        base = Setup(model, market, maturity or usual, today, source=preset)
-    else:
-        market = Market.from_forward(100.0) if name == "sabr" else Market(100.0)
-        return Setup(_model(name, given), _market(market, flags, today), maturity or 1.0, today)
-    return replace(base, model=_model(name, given, base), market=_market(base.market, flags, today))
+    def read(self, name: str, maturity: float | None = None) -> Setup:
+        """The setup for the model of this name. `maturity` stands in for `--maturity`."""
+        flags, preset = self._flags, self._flags.get("preset")
+        given = {key: flags[key] for key in parameter_names(name) if flags.get(key) is not None}
+        if preset is not None and flags.get("model_file") is not None:
+            raise ValueError("Give --preset or --model, not both.")
+        stored, today = self.stored, self._today
+        if maturity is None and flags.get("maturity") is not None:
+            maturity = future_time("maturity", years(flags["maturity"], today, name="maturity"))
+
+        if stored is not None:
+            maturity = maturity or stored.maturity or 1.0
+            base = Setup(*stored.at(maturity), maturity, today, source=str(flags["model_file"]))
+            _warn_of_overrides(stored, today, flags)
+        elif preset is not None or not given:
+            preset = DEFAULT_PRESETS[name] if preset is None else checks.one_of("preset", preset, preset_names(name))
+            model, market, usual = PRESETS[preset]
+            base = Setup(model, market, maturity or usual, today, source=preset)
+        else:
+            market = Market.from_forward(100.0) if name == "sabr" else Market(100.0)
+            return Setup(_model(name, given), _market(market, flags, *self._rates), maturity or 1.0, today)
+        return replace(base, model=_model(name, given, base), market=_market(base.market, flags, *self._rates))
+
+    @cached_property
+    def _today(self) -> Any:
+        today = self._flags.get("today")
+        if self.stored is not None:
+            today = today or self.stored.today
+        return None if today is None else calendar_date("today", today)
+
+    @cached_property
+    def _rates(self) -> tuple[Rate | None, Rate | None]:
+        return read_rate("rate", self._flags, self._today), read_rate("dividend", self._flags, self._today)
 
 
-def _warn_of_overrides(stored: Any, today: Any, flags: Flags) -> None:
+def _warn_of_overrides(stored: "ModelFile", today: Any, flags: Flags) -> None:
     """Two flags change more of a model file than they name."""
     path = flags["model_file"]
     if stored.today is not None and today != stored.today:
@@ -125,9 +149,8 @@ def _model(name: str, given: Flags, base: Setup | None = None) -> Model:
     return MODELS[name](**given)
 
 
-def _market(base: Market, flags: Flags, today: Any) -> Market:
+def _market(base: Market, flags: Flags, rate: Rate | None, dividend: Rate | None) -> Market:
     spot, forward = flags.get("spot"), flags.get("forward")
-    rate, dividend = (read_rate(key, flags, today) for key in ("rate", "dividend"))
     has_curve = isinstance(rate, ZeroCurve) or isinstance(dividend, ZeroCurve)
     if not has_curve and flags.get("file") is None and any(asdict(flags["table_format"]).values()):
         raise ValueError("--date-order, --decimal, --encoding and --sheet apply only to a file, and none is read.")

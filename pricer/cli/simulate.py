@@ -10,7 +10,7 @@ import numpy as np
 from pricer.cli.figure import figure, plot_option
 from pricer.cli.options import model_options, run_keywords, run_options
 from pricer.cli.output import emit, fixed_point, format_option
-from pricer.cli.setup import Flags, Setup, read_setup
+from pricer.cli.setup import Flags, Setup, SetupReader
 from pricer.dates import MAX_DATES, Schedule, increasing_times, years
 from pricer.paths import Paths
 from samplers import checks
@@ -43,8 +43,9 @@ for _name in ("heston", "bates", "sabr"):
 
 
 def _run(name: str, flags: Flags) -> None:
-    times = _times(read_setup(name, flags), flags)
-    setup = read_setup(name, flags, times[-1])
+    reader = SetupReader(flags)
+    times = _times(reader.read(name), flags)
+    setup = reader.read(name, times[-1])
 
     from pricer.engine.options import Options
     from pricer.engine.simulation import Simulation
