@@ -15,6 +15,8 @@ Schedule = tuple[float, ...]
 
 MAX_YEARS = 200.0
 MAX_DATES = 20_000
+SAME_TIME = 1e-9
+"""Times that differ by less are one date."""
 
 _TENOR = re.compile(r"(\d+(?:\.\d+)?)\s*([DWMY])", re.IGNORECASE)
 _DAYS = {"D": 1, "W": 7}

@@ -2,7 +2,7 @@
 
 import os
 import secrets
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -17,6 +17,12 @@ def writable(path: str | os.PathLike[str]) -> Path:
     if not os.access(target.parent, os.W_OK):
         raise ValueError(f"Cannot write {path}: the folder {target.parent} is read-only.")
     return target
+
+
+def overwritten(path: Path, inputs: Iterable[str | Path | None]) -> str | Path | None:
+    """The first of `inputs` that a write to `path` would replace, if any. Like `writable`, it fails early."""
+    target = writable(path)
+    return next((each for each in inputs if each and Path(os.path.realpath(Path(each).expanduser())) == target), None)
 
 
 @contextmanager

@@ -1,6 +1,5 @@
 """`pricer book`."""
 
-import os
 import warnings
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,15 +8,15 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from pricer.cli.help import Sectioned
-from pricer.cli.options import model_options, run_keywords, run_options
-from pricer.cli.output import csv_text, emit, fixed_point, format_option, json_text, with_error
+from pricer.cli.options import estimator_options, model_options, run_keywords, run_options
+from pricer.cli.output import csv_text, emit, fixed_point, format_option, json_text, with_error, with_greek_columns
 from pricer.cli.setup import Flags, Setup, SetupReader, flag, parameter_names
-from pricer.cli.values import NUMBER
 from pricer.market import Market, PricingWarning
 from pricer.models import Model
 from pricer.models.presets import PRESETS
+from pricer.products.registry import name_of
 from samplers import checks
-from samplers.atomic import replacing, writable
+from samplers.atomic import overwritten, replacing
 
 if TYPE_CHECKING:
     from pricer.engine.book.trade import BookResult, Trade
@@ -30,9 +29,7 @@ _GREEKS_IN_TABLE = ("delta", "gamma", "vega", "rho", "theta")
 @click.argument("file")
 @model_options(*_MODELS)
 @run_options(random="sobol")
-@click.option("--tolerance", type=NUMBER, help="Run until the total's standard error is this small.")
-@click.option("--plain", is_flag=True, help="Turn off conditioning and controls.")
-@click.option("--greeks", is_flag=True, help="Add the Greeks, with their standard errors.")
+@estimator_options("the total's standard error")
 @click.option("--output", "-o", type=click.Path(path_type=Path), help="Write the results here: .csv or .json.")
 @format_option
 def book(**flags: Any) -> None:
@@ -58,7 +55,7 @@ def book(**flags: Any) -> None:
         result = price_book(trades, models, **keywords)
 
     document = _document(models, trades, result, flags)
-    rows = [_flat(row) for row in document["results"]]
+    rows = [with_greek_columns(row) for row in document["results"]]
     if output is not None:
         with replacing(output) as draft:
             is_json = output.suffix.lower() == ".json"
@@ -122,20 +119,15 @@ def _models(flags: Flags) -> _Models:
 def _check_output(output: Path, flags: Flags) -> None:
     if output.suffix.lower() not in (".csv", ".json"):
         raise ValueError(f"--output must end in .csv or .json, got {str(output)!r}.")
-    target = writable(output)
-    for source in filter(None, (flags[key] for key in ("file", "model_file", "rate", "dividend"))):
-        if Path(os.path.realpath(Path(source).expanduser())) == target:
-            raise ValueError(f"--output would overwrite {source}, which this command reads. Give another name.")
+    if source := overwritten(output, (flags[key] for key in ("file", "model_file", "rate", "dividend"))):
+        raise ValueError(f"--output would overwrite {source}, which this command reads. Give another name.")
 
 
 def _document(models: _Models, trades: "list[Trade]", result: "BookResult", flags: Flags) -> dict[str, Any]:
-    from pricer.products.registry import PRODUCTS
-
-    names = {kind: name for name, kind in PRODUCTS.items()}
     rows = [
         {
             "id": trade.id,
-            "product": names[type(trade.product)],
+            "product": name_of(trade.product),
             "quantity": trade.quantity,
             "price": result.price[place],
             "stderr": result.stderr[place],
@@ -151,13 +143,6 @@ def _document(models: _Models, trades: "list[Trade]", result: "BookResult", flag
         "results": rows,
         "total": {**vars(result.total), "greeks": {name: vars(g) for name, g in result.total_greeks.items()}},
     }
-
-
-def _flat(row: dict[str, Any]) -> dict[str, Any]:
-    flat = {key: value for key, value in row.items() if key != "greeks"}
-    for name, greek in row["greeks"].items():
-        flat |= {name: greek["value"], f"{name}_stderr": greek["stderr"]}
-    return flat
 
 
 def _run_line(result: "BookResult", flags: Flags) -> str:

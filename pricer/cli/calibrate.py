@@ -11,7 +11,7 @@ from pricer.cli.output import format_option
 from pricer.cli.setup import read_rate
 from pricer.cli.table_options import table_options
 from pricer.cli.values import NUMBER
-from samplers.atomic import writable
+from samplers.atomic import overwritten
 
 
 def _fixed(context: click.Context, option: click.Parameter, texts: tuple[str, ...]) -> dict[str, float]:
@@ -58,8 +58,7 @@ def calibrate(model: str, files: tuple[Path, ...], output: Path | None, plot: Pa
     fixed = flags["fix"]
     if (shift := flags["shift"]) is not None and (model != "sabr" or fixed.setdefault("shift", shift) != shift):
         raise ValueError("--shift applies only to SABR, in place of --fix shift.")
-    inputs = [Path(path).expanduser().resolve() for path in (*files, flags["rate"], flags["dividend"]) if path]
-    if output is not None and writable(output) in inputs:
+    if output is not None and overwritten(output, (*files, flags["rate"], flags["dividend"])):
         raise ValueError(f"--output would overwrite the input {output}. Give another name.")
 
     quotes = read_quotes(

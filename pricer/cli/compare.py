@@ -5,7 +5,7 @@ from typing import Any
 import click
 
 from pricer.cli.compare_sabr import sabr
-from pricer.cli.comparing import compare_options, print_comparisons, setups
+from pricer.cli.comparing import compare_options, print_comparisons, run_flags, setups
 
 
 @click.group(commands=[sabr])
@@ -25,6 +25,6 @@ def heston(numpy_euler: bool, **flags: Any) -> None:
 
     from pricer.engine.comparison import compare_schemes
 
-    run = {key: flags[key] for key in ("paths", "steps", "seed", "threads") if flags[key] is not None}
+    run = run_flags(flags)
     results = [compare_schemes(s.model, s.market, s.maturity, numpy_euler=numpy_euler, **run) for s in chosen]
     print_comparisons(chosen, results, flags, notes=["The price and the CDF are measured against Fourier inversion."])

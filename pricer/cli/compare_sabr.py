@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 import click
 import numpy as np
 
-from pricer.cli.comparing import compare_options, print_comparisons, setups
+from pricer.cli.comparing import compare_options, print_comparisons, run_flags, setups
 from pricer.cli.setup import Setup
 from pricer.models import SABR
 from samplers.checks import FloatArray
@@ -22,7 +22,7 @@ def sabr(**flags: Any) -> None:
     --preset takes a list, and a family's name stands for all of it: antonov.
     """
     chosen = setups("sabr", flags)
-    run = {key: flags[key] for key in ("paths", "steps", "seed", "threads") if flags[key] is not None}
+    run = run_flags(flags)
     results, notes = zip(*(_compare(setup, run) for setup in chosen), strict=True)
     print_comparisons(chosen, results, flags, notes)
 

@@ -57,6 +57,11 @@ def setups(name: str, flags: Flags) -> list[Setup]:
     return [SetupReader({**flags, "preset": preset}).read(name) for preset in presets]
 
 
+def run_flags(flags: Flags) -> dict[str, Any]:
+    """The keywords for `compare_schemes`."""
+    return {key: flags[key] for key in ("paths", "steps", "seed", "threads") if flags[key] is not None}
+
+
 def print_comparisons(
     chosen: Sequence[Setup], results: Sequence[Sequence["Comparison"]], flags: Flags, notes: Sequence[str]
 ) -> None:

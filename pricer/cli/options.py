@@ -75,11 +75,13 @@ def run_options(random: str) -> Callable[[Any], Any]:
     )
 
 
-estimator_options = stacked(
-    click.option("--tolerance", type=NUMBER, help="Run until the standard error is this small."),
-    click.option("--plain", is_flag=True, help="Turn off conditioning and controls."),
-    click.option("--greeks", is_flag=True, help="Add the Greeks, with their standard errors."),
-)
+def estimator_options(error: str) -> Callable[[Any], Any]:
+    """`error` names what the tolerance applies to."""
+    return stacked(
+        click.option("--tolerance", type=NUMBER, help=f"Run until {error} is this small."),
+        click.option("--plain", is_flag=True, help="Turn off conditioning and controls."),
+        click.option("--greeks", is_flag=True, help="Add the Greeks, with their standard errors."),
+    )
 
 
 @contextmanager

@@ -55,6 +55,14 @@ def with_error(value: float, stderr: float) -> str:
     return f"{value:{spec}} ± {stderr:{spec}}"
 
 
+def with_greek_columns(row: Row) -> dict[str, Any]:
+    """The row with its `greeks` spread out, into a column for each value and one for its error."""
+    flat = {key: value for key, value in row.items() if key != "greeks"}
+    for name, greek in row["greeks"].items():
+        flat |= {name: greek["value"], f"{name}_stderr": greek["stderr"]}
+    return flat
+
+
 def json_text(document: Mapping[str, Any]) -> str:
     return json.dumps(_strict(document), indent=2, allow_nan=False)
 

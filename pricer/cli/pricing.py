@@ -20,7 +20,7 @@ def pricing_options(name: str) -> Callable[[Any], Any]:
         product_options,
         model_options(name),
         run_options(random="sobol"),
-        estimator_options,
+        estimator_options("the standard error"),
         format_option,
         plot_option("a European's smile, or the prices of a list of strikes,"),
     )

@@ -11,14 +11,14 @@ from pricer.analytic.contour import NotConverged
 from pricer.analytic.reference import reference_or_none
 from pricer.analytic.smile import Smile
 from pricer.cli.figure import figure
-from pricer.cli.output import emit, fixed_point, table_text, with_error
+from pricer.cli.output import emit, fixed_point, table_text, with_error, with_greek_columns
 from pricer.cli.setup import Flags, Setup, listed
 from pricer.engine.pricing import Result
 from pricer.market import PricingWarning
 from pricer.models import SABR
 from pricer.products import terms
 from pricer.products.european import European
-from pricer.products.registry import PRODUCTS
+from pricer.products.registry import name_of
 
 
 class Report:
@@ -50,22 +50,21 @@ class Report:
         if flags["plot"]:
             self._draw(flags["plot"])
         rows, greeks = self._rows(), self._greeks()
-        name = next(name for name in PRODUCTS if name.replace("-", "") == type(self.product).__name__.lower())
+        name = name_of(self.product)
         contract = _terms(self.product)
         statistics = {key: vars(estimate) for key, estimate in result.statistics.items()}
+        results = [{**row, "greeks": own} for row, own in zip(rows, greeks, strict=True)]
         document = {
             **self.setup.document(),
             "product": {"name": name, **contract},
             **{key: getattr(result, key) for key in ("scheme", "paths", "steps", "seed", "seconds")},
             "random": flags["random"].lower(),
-            "results": [{**row, "greeks": own} for row, own in zip(rows, greeks, strict=True)],
+            "results": results,
             "statistics": statistics,
             **self.extra,
         }
         if flags["output_format"] == "csv":
-            for row, own in zip(rows, greeks, strict=True):
-                for greek, estimate in own.items():
-                    row |= {greek: estimate["value"], f"{greek}_stderr": estimate["stderr"]}
+            rows = [with_greek_columns(row) for row in results]
         else:
             rows = [{key: row[key] for key, values in self.columns.items() if values is not None} for row in rows]
         heading = [*self.setup.heading(), f"Product  {name}: {listed(_for_heading(self.product))}", self._run_line()]

@@ -11,7 +11,7 @@ from pricer.cli.figure import figure, plot_option
 from pricer.cli.options import model_options, run_keywords, run_options
 from pricer.cli.output import emit, fixed_point, format_option
 from pricer.cli.setup import Flags, Setup, SetupReader
-from pricer.dates import MAX_DATES, Schedule, increasing_times, years
+from pricer.dates import MAX_DATES, SAME_TIME, Schedule, increasing_times, years
 from pricer.paths import Paths
 from samplers import checks
 from samplers.checks import FloatArray
@@ -90,7 +90,7 @@ def _times(setup: Setup, flags: Flags) -> Schedule:
         count = checks.whole("dates", int(text), 1, MAX_DATES)
         return tuple(np.linspace(0.0, setup.maturity, count + 1)[1:].tolist())
     times = increasing_times("dates", [years(item, setup.today, name="dates") for item in text.split(",")])
-    if flags["maturity"] is not None and abs(times[-1] - setup.maturity) > 1e-9:
+    if flags["maturity"] is not None and abs(times[-1] - setup.maturity) > SAME_TIME:
         raise ValueError(f"The last of the dates is {times[-1]:g}, but the maturity is {setup.maturity:g}.")
     return times
 

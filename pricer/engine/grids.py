@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pricer.dates import increasing_times
+from pricer.dates import SAME_TIME, increasing_times
 from pricer.engine.options import MAX_STEPS
 from pricer.market import Market, PricingWarning
 from pricer.models import SABR, Model, PiecewiseHeston
@@ -34,7 +34,7 @@ def build_grid(
 
     knots = observed
     if isinstance(model := settings[0][0], PiecewiseHeston):
-        changes = [time for time in model.times[:-1] if time < maturity and np.abs(observed - time).min() > 1e-9]
+        changes = [time for time in model.times[:-1] if time < maturity and np.abs(observed - time).min() > SAME_TIME]
         knots = np.union1d(observed, changes)
     gaps = np.diff(knots, prepend=0.0)
     counts = np.maximum(np.ceil(gaps * (steps or advised) / maturity - 1e-9), 1).astype(int)

@@ -8,7 +8,7 @@ from pricer.schemes.contract import Scheme
 from samplers import checks
 
 DEFAULT_PATHS = 2**17
-FEWEST_PATHS_FOR_TOLERANCE = 2**13
+_FEWEST_PATHS_FOR_TOLERANCE = 2**13
 MAX_PATHS = 10**11  # 32 scramblings of at most 2^32 points.
 MAX_STEPS = 100_000
 MAX_THREADS = 1024
@@ -42,6 +42,11 @@ class Options:
             seed=checks.whole("seed", self.seed, 0),
             random=checks.one_of("random", self.random, ("sobol", "pseudo")),
         )
+
+    @property
+    def first_paths(self) -> int:
+        """The paths that a price starts with: all of them, unless it runs to a tolerance."""
+        return _FEWEST_PATHS_FOR_TOLERANCE if self.tolerance else checks.whole("paths", self.paths or DEFAULT_PATHS, 2)
 
     @property
     def thread_count(self) -> int:

@@ -7,21 +7,20 @@ from typing import Any
 
 import numpy as np
 
-from pricer.analytic.spot_law import has_infinite_variance
+from pricer.analytic.spot_law import has_heavy_tail, has_infinite_variance
 from pricer.engine import blocks
 from pricer.engine.estimator import Estimate, GroupMeans
 from pricer.engine.greeks import Scenario, with_resolution
 from pricer.engine.grids import check_inputs
-from pricer.engine.options import DEFAULT_PATHS, FEWEST_PATHS_FOR_TOLERANCE, MAX_PATHS, Options
+from pricer.engine.options import MAX_PATHS, Options
 from pricer.engine.simulation import Simulation
 from pricer.engine.valuation import Sums, Valuation
 from pricer.market import Market, PricingWarning
 from pricer.models import Model
 from pricer.paths import Paths
-from pricer.products.contract import Product, Setting
+from pricer.products.contract import Product, Setting, is_product
 from pricer.schemes.contract import Scheme
 from pricer.schemes.registry import scheme_for
-from samplers import checks
 from samplers.kernel_cache import Stopwatch
 from samplers.progress import progress
 
@@ -74,8 +73,7 @@ def price(
     chosen = scheme_for(scheme, model)
     stopwatch = Stopwatch()
     valuation = Valuation(adapt(product, model, market, options), Scenario(model, market), chosen, options)
-    if valuation.heavy_tail and not getattr(valuation.product, "bounded", False):
-        warn_of_explosion(model, market, float(valuation.grid.times[-1]))
+    warn_of_explosion(valuation.product, model, market, float(valuation.grid.times[-1]))
 
     sums, count = accumulate(valuation, options, width=np.size(getattr(product, "strike", 0)))
     headline = price_means(sums, count).estimate()
@@ -94,7 +92,7 @@ def price(
 
 def adapt(product: Product, model: Model, market: Market, options: Options) -> Product:
     """The product to value in this one's place. See `Adaptive`."""
-    if not (callable(getattr(product, "dates", None)) and hasattr(product, "present_value")):
+    if not is_product(product):
         raise ValueError(f"product must have the methods dates() and present_value(paths, market), got {product!r}.")
     if not hasattr(product, "adapt"):
         return product
@@ -112,12 +110,11 @@ def accumulate(valuation: Valuation, options: Options, width: int = 1) -> tuple[
     `width` is the number of values that a path gives.
     """
     tolerance = options.tolerance
-    fixed = None if tolerance else checks.whole("paths", options.paths or DEFAULT_PATHS, 2)
-    done, target = 0, fixed or FEWEST_PATHS_FOR_TOLERANCE
+    done, target = 0, options.first_paths
     largest = blocks.block_size(len(valuation.grid.times), width)
     total: Sums = {}
     errors: dict[int, float] = {}
-    with progress(fixed, "paths") as report:
+    with progress(None if tolerance else target, "paths") as report:
         while True:
             span = blocks.Blocks(largest, done, target)
             for sums in blocks.run(valuation, span, options):
@@ -154,8 +151,9 @@ def _estimates(sums: Sums, paths: int, wanted: str) -> dict[str, Estimate]:
     return {name: GroupMeans.of(value, paths).estimate() for (kind, name), value in sums.items() if kind == wanted}
 
 
-def warn_of_explosion(model: Model, market: Market, maturity: float) -> None:
-    if has_infinite_variance(model, market, maturity):
+def warn_of_explosion(product: Product, model: Model, market: Market, maturity: float) -> None:
+    is_exposed = not getattr(product, "bounded", False) and has_heavy_tail(model, market, maturity)
+    if is_exposed and has_infinite_variance(model, market, maturity):
         warnings.warn(
             f"By {maturity:g} years the spot's variance is infinite or vast in this model (a moment explosion). If "
             "the payoff grows with the spot, its price may be low by more than the standard error says.",

@@ -45,7 +45,7 @@ class Valuation:
         self._prepare(scheme, _scenarios(base, self._stencils))
 
         maturity = float(self.grid.times[-1])
-        self.heavy_tail = spot_law.has_heavy_tail(base.model, base.market, maturity)
+        self._heavy_tail = spot_law.has_heavy_tail(base.model, base.market, maturity)
         self._martingale = spot_law.is_martingale(base.model)
         can = {scenario: hasattr(stepper, "condition") for scenario, stepper in self._steppers.items()}
         self._is_gaussian = {
@@ -99,7 +99,7 @@ class Valuation:
         if isinstance(paths, GaussianPaths):
             controls = [] if paths.weight is None else [paths.weight - 1]
             # Importance sampling tames a heavy tail.
-            if self._martingale and (paths.weight is not None or not self.heavy_tail):
+            if self._martingale and (paths.weight is not None or not self._heavy_tail):
                 controls.append(_weighted(paths.forward() - market.forward(paths.times[-1]), paths))
         else:
             controls = product.controls(paths, market) if hasattr(product, "controls") and not self._plain else []

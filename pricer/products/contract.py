@@ -22,6 +22,10 @@ class Product(Protocol):
         """Each path's discounted cash flows: (paths,), or (paths, n) for n contracts such as a strip of strikes."""
 
 
+def is_product(value: object) -> bool:
+    return callable(getattr(value, "dates", None)) and hasattr(value, "present_value")
+
+
 @dataclass(frozen=True)
 class Setting:
     """The run that a product is about to be priced in."""

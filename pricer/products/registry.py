@@ -48,6 +48,11 @@ class _Products(Mapping[str, Any]):
 PRODUCTS: Mapping[str, Any] = _Products()
 
 
+def name_of(product: Any) -> str:
+    """A built-in product's name, found without loading the others."""
+    return next(name for name, home in _HOMES.items() if home.partition(".")[2] == type(product).__name__)
+
+
 class FieldError(ValueError):
     """A product's text is wrong. `field` is the Python name of the field at fault, or "product"."""
 

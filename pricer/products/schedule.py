@@ -4,10 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from pricer.dates import MAX_DATES, Schedule, future_time, increasing_times
+from pricer.dates import MAX_DATES, SAME_TIME, Schedule, future_time, increasing_times
 from samplers import checks
-
-_SAME_TIME = 1e-9
 
 
 class Dates(tuple[float, ...]):
@@ -34,9 +32,9 @@ def settle(product: Any, *, may_be_continuous: bool = False) -> None:
     if np.iterable(given) and not isinstance(given, str):
         given = times = increasing_times("dates", given)
         maturity = maturity or times[-1]
-        if times[-1] > maturity + _SAME_TIME:
+        if times[-1] > maturity + SAME_TIME:
             raise ValueError(f"dates must not come after the maturity ({maturity:g}), got {times[-1]:g}.")
-        if times[-1] > maturity - _SAME_TIME:
+        if times[-1] > maturity - SAME_TIME:
             times = (*times[:-1], maturity)
     elif isinstance(given, str) or (given is None and not may_be_continuous):
         raise ValueError(f"dates must be a count such as 12, or a list of times; got {given!r}.")

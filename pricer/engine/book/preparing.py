@@ -9,8 +9,8 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from pricer.analytic import sabr, spot_law
-from pricer.engine.book.sharing import SAME_TIME
+from pricer.analytic import sabr
+from pricer.dates import SAME_TIME
 from pricer.engine.book.strips import Strip, merged
 from pricer.engine.book.summaries import OnSharedVariance
 from pricer.engine.book.trade import Trade, named
@@ -61,9 +61,7 @@ def prepared(trades: Sequence[Trade], scenario_at: ScenarioAt, options: Options)
         if hasattr(product, "adapt"):
             setting = Setting(base.model, base.market, options.steps, options.plain, simulate, in_book=True)
             product = product.adapt(setting)
-        maturity = float(product.dates()[-1])
-        if not getattr(product, "bounded", False) and spot_law.has_heavy_tail(base.model, base.market, maturity):
-            warn_of_explosion(base.model, base.market, maturity)
+        warn_of_explosion(product, base.model, base.market, float(product.dates()[-1]))
         return product if options.greeks else OnSharedVariance.where_possible(product)
 
     strips = []

@@ -13,12 +13,11 @@ from pricer.engine.book.trade import MAX_TRADES, BookResult, Trade
 from pricer.engine.book.valuation import PoolValuation
 from pricer.engine.estimator import Estimate, GroupMeans
 from pricer.engine.greeks import with_resolution
-from pricer.engine.options import DEFAULT_PATHS, FEWEST_PATHS_FOR_TOLERANCE, Options
+from pricer.engine.options import Options
 from pricer.engine.pricing import check_reach
 from pricer.market import Market
 from pricer.schemes.contract import Scheme
 from pricer.schemes.registry import scheme_for
-from samplers import checks
 from samplers.kernel_cache import Stopwatch
 from samplers.progress import progress
 
@@ -47,7 +46,7 @@ def price_book(
     standard error of the total.
     """
     options = Options(scheme, paths, tolerance, steps, seed, random, plain, threads, executor, greeks)
-    count = FEWEST_PATHS_FOR_TOLERANCE if tolerance else checks.whole("paths", options.paths or DEFAULT_PATHS, 2)
+    count = options.first_paths
     stopwatch = Stopwatch()
     book, scenario_at = _checked(trades), scenarios(model, market)
     if found := [f"Trade {book[place].id}: {fault}" for place, fault in faults(book, scenario_at).items()]:

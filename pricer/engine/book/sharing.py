@@ -10,6 +10,7 @@ from itertools import accumulate
 
 import numpy as np
 
+from pricer.dates import SAME_TIME
 from pricer.engine import greeks
 from pricer.engine.book.strips import Strip
 from pricer.engine.greeks import Scenario
@@ -18,8 +19,6 @@ from pricer.engine.options import Options
 from pricer.models import SABR
 from pricer.schemes.contract import Scheme
 from samplers.checks import FloatArray
-
-SAME_TIME = 1e-9
 
 _MOST_REFINEMENT = 4  # Sobol points lose their edge on a grid much finer than the payoff needs.
 _MOST_STEPS = 2_048  # A block of a longer grid would hold too few paths to hide the cost of calling each strip.

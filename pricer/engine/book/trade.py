@@ -2,12 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 
 from pricer.engine.estimator import Estimate
-from pricer.products.contract import Product
+from pricer.products.contract import Product, is_product
 from samplers import checks
 from samplers.checks import FloatArray
 
@@ -23,8 +22,8 @@ class Trade:
     quantity: float = 1.0
 
     def __post_init__(self) -> None:
-        product: Any = self.product
-        if not (callable(getattr(product, "dates", None)) and hasattr(product, "present_value")):
+        product = self.product
+        if not is_product(product):
             raise ValueError(f"product must be a product such as European(100, 1), got {product!r}.")
         if np.ndim(strike := getattr(product, "strike", 0.0)):
             raise ValueError(f"strike must be one number in a trade, got {np.size(strike)}. Make a trade of each.")

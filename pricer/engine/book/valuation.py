@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from pricer.dates import SAME_TIME
 from pricer.engine import blocks
-from pricer.engine.book.sharing import SAME_TIME, Pool
+from pricer.engine.book.sharing import Pool
 from pricer.engine.book.strips import Strip
 from pricer.engine.book.summaries import SharedPaths
 from pricer.engine.estimator import GroupMeans
