@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pricer.dates import increasing_times
+from pricer.dates import in_years, increasing_times
 from samplers import checks
 
 
@@ -41,7 +41,8 @@ class ZeroCurve:
 
     def integral(self, time: ArrayLike) -> Any:
         """The zero rate to `time`, times `time`."""
-        inside = np.clip(np.asarray(time), self.times[0], self.times[-1])
+        time = in_years(time)
+        inside = np.clip(time, self.times[0], self.times[-1])
         return np.interp(inside, self.times, np.multiply(self.times, self.rates)) / inside * time
 
 
@@ -62,7 +63,9 @@ class Market:
     """Set by `from_forward`. The Greek `rho` then moves the discounting and leaves the forward alone."""
 
     def __post_init__(self) -> None:
-        checks.store(self, spot=checks.finite("spot", self.spot))
+        checks.store(
+            self, spot=checks.finite("spot", self.spot), is_forward=checks.yes_or_no("is_forward", self.is_forward)
+        )
         for name in ("rate", "dividend"):
             if not isinstance(value := getattr(self, name), ZeroCurve):
                 checks.store(self, **{name: checks.finite(name, value)})
@@ -86,4 +89,4 @@ class Market:
 
 
 def _integral(rate: Rate, time: ArrayLike) -> Any:
-    return rate.integral(time) if isinstance(rate, ZeroCurve) else np.multiply(rate, time)
+    return rate.integral(time) if isinstance(rate, ZeroCurve) else rate * in_years(time)

@@ -11,10 +11,12 @@ from numpy.typing import NDArray
 
 FloatArray = NDArray[np.float64]
 
+_NOT_NUMBERS = "Mmc"  # NumPy's dates, durations and complex numbers, which it would cast to floats without a word.
+
 
 def finite(name: str, value: Any) -> float:
     try:
-        if isinstance(value, bool | str):
+        if isinstance(value, bool | str | bytes) or np.asarray(value).dtype.kind in _NOT_NUMBERS + "b":
             raise TypeError
         number = float(value)
     except (TypeError, ValueError, OverflowError):
@@ -49,7 +51,7 @@ def between(name: str, value: Any, low: float, high: float) -> float:
 
 def whole(name: str, value: Any, least: int, most: int | None = None) -> int:
     """An integer, which may be written as a float such as 1e6."""
-    if not isinstance(value, int | np.integer) or isinstance(value, bool):
+    if not isinstance(value, int | np.integer) or isinstance(value, bool | np.timedelta64):
         value = finite(name, value)
         if not value.is_integer():
             raise ValueError(f"{name} must be a whole number, got {value:g}.")
@@ -63,12 +65,23 @@ def whole(name: str, value: Any, least: int, most: int | None = None) -> int:
 
 def finite_array(name: str, values: Any) -> FloatArray:
     try:
+        given = np.asarray(values)
+        items = map(np.asarray, given.flat) if given.dtype == object else [given]
+        if any(item.dtype.kind in _NOT_NUMBERS for item in items):
+            raise TypeError
         array = np.asarray(values, dtype=np.float64)
     except (TypeError, ValueError):
         raise ValueError(f"{name} must be a number or an array of numbers, got {values!r}.") from None
     if not np.isfinite(array).all():
         raise ValueError(f"{name} must be finite, got {array[~np.isfinite(array)].flat[0]}.")
     return array
+
+
+def yes_or_no(name: str, value: object) -> bool:
+    """A switch. Text is refused, since Python takes "no" for true."""
+    if not isinstance(value, int | np.bool_ | np.integer) or value not in (0, 1):
+        raise ValueError(f"{name} must be True or False, got {value!r}.")
+    return bool(value)
 
 
 def one_of(name: str, value: Any, choices: Iterable[str]) -> str:

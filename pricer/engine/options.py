@@ -40,6 +40,8 @@ class Options:
         checks.store(
             self,
             seed=checks.whole("seed", self.seed, 0),
+            plain=checks.yes_or_no("plain", False if self.plain is None else self.plain),
+            greeks=checks.yes_or_no("greeks", False if self.greeks is None else self.greeks),
             random=checks.one_of("random", self.random, ("sobol", "pseudo")),
         )
 

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import ndtr, ndtri
 
-from samplers.checks import FloatArray, finite, finite_array, one_of, whole
+from samplers.checks import FloatArray, finite, finite_array, one_of, whole, yes_or_no
 from samplers.collocation.interpolation import Interpolant, MonotoneSpline, chebyshev, lagrange
 from samplers.collocation.nodes import collocation_nodes
 
@@ -51,7 +51,7 @@ class CollocationSampler:
         self.values = np.array([finite(f"quantile({p:.9g})", quantile(p)) for p in ndtr(self.scores).tolist()])
         if (np.diff(self.values) < 0).any() or self.values[0] == self.values[-1]:
             raise ValueError(f"quantile must increase with the probability, but it gave {self.values}.")
-        if log and self.values[0] <= 0:
+        if yes_or_no("log", log) and self.values[0] <= 0:
             raise ValueError(f"log=True needs a positive law, but its lowest point is {self.values[0]:g}.")
         self._log, self._map = log, build(self.scores, np.log(self.values) if log else self.values)
 
