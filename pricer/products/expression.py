@@ -1,80 +1,173 @@
-"""Turns a formula that a user typed into one that is safe to hand to numexpr.
+"""Turns a formula that a user typed into a list of NumPy operations.
 
-The user's text is parsed and never run. A new text is written from the few kinds of node allowed here, and holds
-only floats: a condition is 1 or 0.
+The text is parsed and never run. Only the few kinds of node named here become operations, each done as written, in
+float64. A condition is worth 1 or 0.
 """
 
 import ast
-import math
-from collections.abc import Callable
-from functools import reduce
+import re
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from samplers.checks import FloatArray
 
 MAX_LENGTH = 10_000
 
-_ARITHMETIC = {ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Pow: "**"}
-_COMPARISONS = {ast.Lt: "<", ast.LtE: "<=", ast.Gt: ">", ast.GtE: ">=", ast.Eq: "==", ast.NotEq: "!="}
-_CONNECTIVES = {ast.And: "&", ast.Or: "|", ast.BitAnd: "&", ast.BitOr: "|"}
-_OF_ONE = ("abs", "exp", "log", "sqrt", "floor", "ceil")
-_OF_MANY = {"maximum": "maximum", "max": "maximum", "minimum": "minimum", "min": "minimum"}
+Value = FloatArray | float
+Function = Callable[..., FloatArray]
+
+_ARITHMETIC: dict[type, Function] = {
+    ast.Add: np.add,
+    ast.Sub: np.subtract,
+    ast.Mult: np.multiply,
+    ast.Div: np.divide,
+    ast.Pow: np.power,
+}
+_COMPARISONS: dict[type, Function] = {
+    ast.Lt: np.less,
+    ast.LtE: np.less_equal,
+    ast.Gt: np.greater,
+    ast.GtE: np.greater_equal,
+    ast.Eq: np.equal,
+    ast.NotEq: np.not_equal,
+}
+_CONNECTIVES: dict[type, Function] = {
+    **dict.fromkeys((ast.And, ast.BitAnd), np.logical_and),
+    **dict.fromkeys((ast.Or, ast.BitOr), np.logical_or),
+}
+_OF_ONE: dict[str, Function] = {name: getattr(np, name) for name in ("abs", "exp", "log", "sqrt", "floor", "ceil")}
+_OF_MANY: dict[str, Function] = {"maximum": np.maximum, "max": np.maximum, "minimum": np.minimum, "min": np.minimum}
 _ALLOWED = (
     f"numbers, + - * / **, comparisons, and, or, not, and the functions maximum, minimum, where, {', '.join(_OF_ONE)}"
 )
 
 
-def translate(formula: str, variable: Callable[[str], str]) -> str:
-    """The formula in numexpr's terms. `variable` checks each name in it, and gives the name to use."""
+class _Operation(NamedTuple):
+    """Replaces the last `operands` values with a function of them."""
+
+    function: Function
+    operands: int
+
+
+class _Condition(NamedTuple):
+    """A part of the formula that must be true or false."""
+
+    node: ast.expr
+
+
+Step = float | str | _Operation
+_Part = Step | ast.expr | _Condition
+
+
+@dataclass(frozen=True)
+class Expression:
+    """A formula in postfix order: numbers, names, and operations on the values before them."""
+
+    steps: tuple[Step, ...]
+
+    @classmethod
+    def parse(cls, formula: str, variable: Callable[[str], str]) -> "Expression":
+        """`variable` checks each name in the formula, and gives the name to use."""
+        steps: list[Step] = []
+        pending: list[_Part] = [_tree(formula)]  # A loop, since a long sum is too deep for recursion.
+        while pending:
+            part = pending.pop()
+            if isinstance(part, _Condition):
+                pending += reversed(list(_condition_parts(part.node)))
+            elif isinstance(part, ast.expr):
+                pending += reversed(_parts(part))
+            elif isinstance(part, _Operation) and all(isinstance(each, float) for each in steps[-part.operands :]):
+                steps[-part.operands :] = [_constant(part, steps[-part.operands :], formula)]
+            else:
+                steps.append(variable(part) if isinstance(part, str) else part)
+        return cls(tuple(steps))
+
+    @np.errstate(all="ignore")
+    def evaluate(self, value_of: Callable[[str], Value]) -> Value:
+        known = {name: value_of(name) for name in set(self.steps) if isinstance(name, str)}
+        values: list[Value] = []
+        for step in self.steps:
+            if isinstance(step, _Operation):
+                values[-step.operands :] = [np.asarray(step.function(*values[-step.operands :]), dtype=np.float64)]
+            else:
+                values.append(known[step] if isinstance(step, str) else step)
+        return values[0]
+
+
+def _tree(formula: str) -> ast.expr:
     if len(formula) > MAX_LENGTH:
         raise ValueError(f"payoff must be at most {MAX_LENGTH:,} characters long, got {len(formula):,}.")
+    if "#" in formula:  # Python would drop the rest.
+        raise ValueError(f"payoff cannot hold '#'. It may use {_ALLOWED}.")
+    if thousands := re.search(r"\d+,000\b", formula):  # Python would read two arguments.
+        raise ValueError(f"payoff cannot hold {thousands[0]!r}. Write a number without commas.")
     try:
-        return _Translator(variable).number(ast.parse(" ".join(formula.split()), mode="eval").body)
+        return ast.parse(" ".join(formula.split()), mode="eval").body
     except SyntaxError as error:
         raise ValueError(f"payoff is not a formula ({error.msg}): {formula!r}.") from None
     except (RecursionError, MemoryError):
         raise ValueError("payoff is nested too deeply. Write it as a Python class instead.") from None
 
 
-class _Translator:
-    def __init__(self, variable: Callable[[str], str]) -> None:
-        self._variable = variable
+@np.errstate(all="ignore")
+def _constant(operation: _Operation, numbers: list[Step], formula: str) -> float:
+    if not np.isfinite(value := float(operation.function(*numbers))):
+        raise ValueError(f"payoff cannot be evaluated (a part of it is always {value}): {formula[:200]!r}.")
+    return value
 
-    def number(self, node: ast.expr) -> str:
-        match node:
-            case ast.Constant(int() | float() as value) if abs(value) < 1e300 and math.isfinite(value):
-                return repr(float(value))
-            case ast.Name(name):
-                return self._variable(name)
-            case ast.UnaryOp(ast.USub() | ast.UAdd() as sign, operand):
-                return f"({'-' if isinstance(sign, ast.USub) else ''}{self.number(operand)})"
-            case ast.BinOp(left, operator, right) if type(operator) in _ARITHMETIC:
-                return f"({self.number(left)} {_ARITHMETIC[type(operator)]} {self.number(right)})"
-            case ast.Call(ast.Name(name), [argument], []) if name in _OF_ONE:
-                return f"{name}({self.number(argument)})"
-            case ast.Call(ast.Name(name), [_, _, *_] as arguments, []) if name in _OF_MANY:
-                return reduce(lambda a, b: f"{_OF_MANY[name]}({a}, {b})", map(self.number, arguments))
-            case ast.Call(ast.Name("where"), [test, yes, no], []) | ast.IfExp(test, yes, no):
-                return f"where({self._condition(test)}, {self.number(yes)}, {self.number(no)})"
-            case ast.Compare() | ast.BoolOp() | ast.UnaryOp() | ast.BinOp(op=ast.BitAnd() | ast.BitOr()):
-                return self._as_number(node)
-            case ast.BinOp(op=ast.BitXor()):
-                raise ValueError(f"payoff cannot hold {ast.unparse(node)!r}. For a power, write **.")
-        raise ValueError(f"payoff cannot hold {ast.unparse(node)!r}. It may use {_ALLOWED}.")
 
-    def _as_number(self, condition: ast.expr) -> str:
-        return f"where({self._condition(condition)}, 1.0, 0.0)"
+def _parts(node: ast.expr) -> list[_Part]:
+    """A node's operands, and then what is done with them."""
+    match node:
+        case ast.Constant(int() | float() as value) if abs(value) < 1e300:
+            return [float(value)]
+        case ast.Name(name):
+            return [name]
+        case ast.UnaryOp(ast.UAdd(), operand):
+            return [operand]
+        case ast.UnaryOp(ast.USub(), operand):
+            return [operand, _Operation(np.negative, 1)]
+        case ast.BinOp(left, operator, right) if type(operator) in _ARITHMETIC:
+            return [left, right, _Operation(_ARITHMETIC[type(operator)], 2)]
+        case ast.Call(ast.Name(name), [argument], []) if name in _OF_ONE:
+            return [argument, _Operation(_OF_ONE[name], 1)]
+        case ast.Call(ast.Name(name), [first, *others], []) if name in _OF_MANY and others:
+            return [first, *(part for other in others for part in (other, _Operation(_OF_MANY[name], 2)))]
+        case ast.Call(ast.Name("where"), [test, yes, no], []) | ast.IfExp(test, yes, no):
+            return [_Condition(test), yes, no, _Operation(np.where, 3)]
+        case ast.Compare() | ast.BoolOp() | ast.UnaryOp() | ast.BinOp(op=ast.BitAnd() | ast.BitOr()):
+            return [_Condition(node)]
+        case ast.BinOp(op=ast.BitXor()):
+            raise ValueError(f"payoff cannot hold {_text(node)}. For a power, write **.")
+    raise ValueError(f"payoff cannot hold {_text(node)}. It may use {_ALLOWED}.")
 
-    def _condition(self, node: ast.expr) -> str:
-        match node:
-            case ast.Compare(first, operators, others) if all(type(each) in _COMPARISONS for each in operators):
-                pairs = zip(operators, pairwise(map(self.number, (first, *others))), strict=True)
-                return f"({' & '.join(f'({a} {_COMPARISONS[type(each)]} {b})' for each, (a, b) in pairs)})"
-            case ast.BoolOp(connective, parts):
-                return f"({_CONNECTIVES[type(connective)].join(map(self._condition, parts))})"
-            case ast.BinOp(left, ast.BitAnd() | ast.BitOr() as operator, right):
-                return f"({self._condition(left)} {_CONNECTIVES[type(operator)]} {self._condition(right)})"
-            case ast.UnaryOp(ast.Not() | ast.Invert(), operand):
-                return f"({self._as_number(operand)} < 0.5)"  # On a constant, numexpr's ~ would be an integer's.
-        raise ValueError(
-            f"payoff needs a comparison where it has {ast.unparse(node)!r}. "
-            "Write conditions such as (last > 100) and (min > 80)."
-        )
+
+def _condition_parts(node: ast.expr) -> Iterator[_Part]:
+    match node:
+        case ast.Compare(first, operators, others) if all(type(each) in _COMPARISONS for each in operators):
+            for operator, pair in zip(operators, pairwise((first, *others)), strict=True):
+                yield from (*pair, _Operation(_COMPARISONS[type(operator)], 2))
+            yield from [_Operation(np.logical_and, 2)] * (len(operators) - 1)
+        case ast.BoolOp(connective, parts):
+            yield from map(_Condition, parts)
+            yield from [_Operation(_CONNECTIVES[type(connective)], 2)] * (len(parts) - 1)
+        case ast.BinOp(left, ast.BitAnd() | ast.BitOr() as bitwise, right):
+            yield from (_Condition(left), _Condition(right), _Operation(_CONNECTIVES[type(bitwise)], 2))
+        case ast.UnaryOp(ast.Not() | ast.Invert(), operand):
+            yield from (_Condition(operand), _Operation(np.logical_not, 1))
+        case _:
+            raise ValueError(
+                f"payoff needs a comparison where it has {_text(node)}. "
+                "Write conditions such as (last > 100) and (min > 80)."
+            )
+
+
+def _text(node: ast.expr) -> str:
+    try:
+        return repr(ast.unparse(node)[:200])
+    except RecursionError:
+        return f"what starts at character {node.col_offset + 1}"

@@ -5,13 +5,13 @@ from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any
 
-import numexpr
 import numpy as np
 
 from pricer.market import Market
 from pricer.paths import Paths
-from pricer.products import controls, expression, fixings, schedule
+from pricer.products import controls, fixings, schedule
 from pricer.products.contract import Setting
+from pricer.products.expression import Expression
 from samplers import checks
 from samplers.checks import FloatArray
 
@@ -44,12 +44,8 @@ class Formula:
         schedule.settle(self)
         if not isinstance(self.payoff, str):
             raise ValueError(f'payoff must be text such as "maximum(last - 100, 0)", got {self.payoff!r}.')
-        program = expression.translate(self.payoff, self._variable)
+        program = Expression.parse(self.payoff, self._variable)
         checks.store(self, initial=fixings.optional("initial", self.initial), _program=program)
-        try:
-            self._evaluate(lambda name: np.ones(1))
-        except (ArithmeticError, ValueError, TypeError, SyntaxError, RuntimeError, MemoryError) as error:
-            raise ValueError(f"payoff cannot be evaluated ({error}): {self.payoff[:200]!r}.") from None
 
     def present_value(self, paths: Paths, market: Market) -> FloatArray:
         spot = paths.spot[:, : len(self.dates)]
@@ -63,24 +59,15 @@ class Formula:
                 return market.spot if self.initial is None else self.initial
             return spot[:, int(name[1:]) - 1]
 
-        return np.full(len(spot), market.discount(self.maturity)) * self._evaluate(value_of)
+        program: Expression = vars(self)["_program"]
+        return np.full(len(spot), market.discount(self.maturity)) * program.evaluate(value_of)
 
     def adapt(self, setting: Setting) -> Any:
         struck = replace(self, initial=setting.market.spot) if self.initial is None else self
         return controls.WithControls(struck, controls.forward(setting, self.maturity))
 
     def _variable(self, name: str) -> str:
-        """A prefix keeps `max` and `min` apart from numexpr's functions."""
         name, count = name.lower(), len(self.dates)
         if name in _NAMES or (re.fullmatch(r"s(0|[1-9][0-9]{0,5})", name) and int(name[1:]) <= count):
-            return f"x_{name}"
+            return name
         raise ValueError(f"payoff names {name!r}, which is none of {', '.join(_NAMES)}, or s0 to s{count}.")
-
-    def _evaluate(self, value_of: Callable[[str], Any]) -> Any:
-        program: str = vars(self)["_program"]
-        values = {f"x_{name}": value_of(name) for name in set(re.findall(r"\bx_(\w+)", program))}
-        with np.errstate(all="ignore"):
-            result = numexpr.evaluate(program, local_dict=values, global_dict={})
-        if np.iscomplexobj(result):
-            raise ValueError("it is not a real number")
-        return result

@@ -93,3 +93,51 @@ def test_any_text_is_a_formula_or_a_value_error(pieces):
         assert value("".join(pieces)).shape == (2,)
     except ValueError as error:
         assert str(error).startswith("payoff ")
+
+
+def test_a_division_is_exact():
+    spot = np.arange(1.0, 2001)[:, None]
+    paths = pricer.Paths(np.ones(1), spot, spot, spot)
+    for level in (49, 103, 107, 161):
+        paid = pricer.Formula(f"min(last, {level}) / {level} >= 1", 1).present_value(paths, pricer.Market(100))
+        assert np.array_equal(paid, spot[:, 0] >= level)
+
+
+def test_a_formula_may_name_every_date_of_a_long_schedule():
+    count = 1700
+    spot = np.random.default_rng(0).lognormal(size=(3, count))
+    formula = pricer.Formula("+".join(f"s{n + 1}" for n in range(count)), 1, dates=count)
+    paths = pricer.Paths(np.array(formula.dates), spot, spot, spot)
+    assert formula.present_value(paths, pricer.Market(1)) == pytest.approx(spot.sum(axis=1))
+
+
+def test_a_constant_condition_joins_the_others():
+    assert value("(1>2) or last>100").tolist() == [0, 1]
+
+
+def test_an_undefined_value_is_not_hidden_by_a_maximum():
+    assert np.isnan(value("maximum(log(last - 200), 0)")).all() and np.isnan(value("min(0, sqrt(-last))")).all()
+    assert value("where(last > 100, log(last - 100), 0)") == pytest.approx([0, np.log(20)])
+
+
+@pytest.mark.parametrize("payoff", ["last # - 100", "max(last - 1,000, 0)"])
+def test_what_python_would_read_another_way_is_refused(payoff):
+    with pytest.raises(ValueError, match="cannot hold"):
+        value(payoff)
+
+
+_TERMS = st.recursive(
+    st.sampled_from(["s1", "s2", "s3", "3.0", "0.7", "103.0"]),
+    lambda inner: st.builds(
+        str.format,
+        st.sampled_from(["({}+{})", "({}-{})", "({}*{})", "({}/(1+abs({})))", "max({},{})", "({}>={})"]),
+        inner,
+        inner,
+    ),
+)
+
+
+@given(_TERMS)
+def test_a_formula_gives_the_bits_that_python_gives(payoff):
+    expected = [eval(payoff, dict(zip(("s1", "s2", "s3"), row, strict=True))) for row in SPOT.tolist()]
+    assert value(payoff).tolist() == expected
