@@ -61,6 +61,23 @@ def has_heavy_conditional_tail(model: Model, market: Market, maturity: float) ->
     return has_heavy_tail(shared, market, maturity)
 
 
+def chance_of_touching(model: Model, market: Market, maturity: float, levels: FloatArray) -> FloatArray:
+    """A bound from above on the chance that the spot touches each level by `maturity`.
+
+    By Doob's inequality, a martingale M reaches m with a chance of at most E[M^p] / m^p, for any convex power p.
+    """
+    if isinstance(model, SABR):
+        return np.ones_like(levels)
+    from pricer.analytic.heston import Increments
+
+    forwards = market.forward(np.linspace(0.0, maturity, 65))
+    powers = 2.0 ** np.arange(-2, 24, 0.5)
+    law, column = Increments.of(model, (0.0, maturity), (1.0,)), np.maximum(levels, 1e-300)[..., None]
+    up = law.real_log_moment(1 + powers) - (1 + powers) * np.log(column / forwards.max())
+    down = law.real_log_moment(-powers) + powers * np.log(column / forwards.min())
+    return np.exp(np.minimum(np.minimum(up, down).min(axis=-1), 0.0))
+
+
 def has_infinite_variance(model: Model, market: Market, maturity: float) -> bool:
     return has_heavy_tail(model, market, maturity, order=2.0)
 

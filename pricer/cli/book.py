@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from pricer.cli.clock import Clock
 from pricer.cli.help import Sectioned
 from pricer.cli.options import estimator_options, model_options, run_keywords, run_options
 from pricer.cli.output import csv_text, emit, fixed_point, format_option, json_text, with_error, with_greek_columns
@@ -45,28 +46,33 @@ def book(**flags: Any) -> None:
     output = flags["output"]
     if output is not None:
         _check_output(output, flags)
-    models = _models(flags)
+    clock, models = Clock(), _models(flags)
 
     from pricer.engine.book.pricing import price_book
     from pricer.files.trades import read_trades
 
     trades = read_trades(flags["file"], models, today=models.setup.today, table_format=flags["table_format"])
+    clock.lap("reading")
     with run_keywords(flags) as keywords:
         result = price_book(trades, models, **keywords)
 
+    clock.lap("pricing")
     document = _document(models, trades, result, flags)
+    document |= clock.document()
     rows = [with_greek_columns(row) for row in document["results"]]
     if output is not None:
         with replacing(output) as draft:
             is_json = output.suffix.lower() == ".json"
             draft.write_text(json_text(document) + "\n" if is_json else csv_text(rows), "utf-8", newline="")
+        clock.lap("writing")
+        document |= clock.document()
 
     shown = ("id", "product", "quantity", "price", "stderr", "value", *_GREEKS_IN_TABLE)
     if flags["output_format"] == "table":
         rows = [] if output else [{key: row[key] for key in shown if key in row} for row in rows]
     formats = {"quantity": ",.10g", "price": "#.7g", "stderr": "#.2g", **dict.fromkeys(_GREEKS_IN_TABLE, "#.4g")}
     formats["value"] = "," + fixed_point(max(abs(row["value"]) for row in document["results"]), digits=8)
-    heading, footer = [*models.heading(), _run_line(result, flags)], _footer(result, output)
+    heading, footer = [*models.heading(), _run_line(result, flags)], _footer(result, output, clock)
     emit(flags["output_format"], document, rows, formats=formats, heading=heading, footer=footer)
 
 
@@ -138,7 +144,7 @@ def _document(models: _Models, trades: "list[Trade]", result: "BookResult", flag
     ]
     return {
         **models.document(),
-        **{key: getattr(result, key) for key in ("scheme", "paths", "simulations", "seed", "seconds")},
+        **{key: getattr(result, key) for key in ("scheme", "paths", "simulations", "seed")},
         "random": flags["random"].lower(),
         "results": rows,
         "total": {**vars(result.total), "greeks": {name: vars(g) for name, g in result.total_greeks.items()}},
@@ -151,12 +157,12 @@ def _run_line(result: "BookResult", flags: Flags) -> str:
     return f"Run      {result.scheme}: {runs}, seed {result.seed}{', plain' * flags['plain']}"
 
 
-def _footer(result: "BookResult", output: Path | None) -> list[str]:
+def _footer(result: "BookResult", output: Path | None, clock: Clock) -> list[str]:
     totals = {"value": result.total, **result.total_greeks}
     width = max(map(len, totals))
     lines = [f"Total {name:{width}}  {with_error(total.value, total.stderr)}" for name, total in totals.items()]
     count = len(result.ids)
     return [
         *lines,
-        f"{count:,} trade{'s' * (count > 1)} took {result.seconds:.3g} s." + f" Wrote {output}." * bool(output),
+        f"{count:,} trade{'s' * (count > 1)} took {clock}." + f" Wrote {output}." * bool(output),
     ]

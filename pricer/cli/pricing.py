@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
+from pricer.cli.clock import Clock
 from pricer.cli.figure import plot_option
 from pricer.cli.options import estimator_options, model_options, run_keywords, run_options, stacked
 from pricer.cli.output import format_option
@@ -28,7 +29,7 @@ def pricing_options(name: str) -> Callable[[Any], Any]:
 
 def priced(name: str, flags: Flags) -> "Report":
     """Prices what the flags describe. The caller may add to the report before it prints it."""
-    reader = SetupReader(flags)
+    clock, reader = Clock(), SetupReader(flags)
     setup = reader.read(name)
     product = _product(setup, flags)
     if (maturity := product.dates()[-1]) != setup.maturity:  # A list of dates has its own, and so may have its model.
@@ -40,9 +41,11 @@ def priced(name: str, flags: Flags) -> "Report":
     from pricer.cli.report import Report
     from pricer.engine.pricing import price
 
+    clock.lap("reading")
     with run_keywords(flags) as keywords:
         result = price(product, setup.model, setup.market, **keywords)
-    return Report(setup, product, result, flags)
+    clock.lap("pricing")
+    return Report(setup, product, result, flags, clock)
 
 
 def _product(setup: Setup, flags: Flags) -> Any:

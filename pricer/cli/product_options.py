@@ -18,7 +18,7 @@ _FLAGS = (
     ("strike", "LIST", "One or more strikes, or 'floating' for an Asian or a lookback. Default: at the money."),
     ("maturity", "WHEN", "Years, a tenor (6M) or a date (with --today)."),
     ("type", "call|put", "Default: call."),
-    ("dates", "COUNT|LIST", "A count of evenly spaced dates that end at maturity, or a list of times."),
+    ("dates", "COUNT|LIST", "A count of evenly spaced dates that end at maturity, or a list of times, or 'none'."),
     ("average", "arithmetic|geometric", "Asian. Default: arithmetic."),
     ("past-fixings", "LIST", "Asian, lookback: the fixings so far."),
     ("lower", "LEVEL", "Barrier: the level below the spot. Watched continuously unless --dates is given."),

@@ -10,6 +10,7 @@ import numpy as np
 from pricer.analytic.contour import NotConverged
 from pricer.analytic.reference import reference_or_none
 from pricer.analytic.smile import Smile
+from pricer.cli.clock import Clock
 from pricer.cli.figure import figure
 from pricer.cli.output import emit, fixed_point, table_text, with_error, with_greek_columns
 from pricer.cli.setup import Flags, Setup, listed
@@ -24,7 +25,8 @@ from pricer.products.registry import name_of
 class Report:
     """A command may add `columns` (with their `formats`), `curves` to plot, `notes` and `extra` JSON keys."""
 
-    def __init__(self, setup: Setup, product: Any, result: Result, flags: Flags) -> None:
+    def __init__(self, setup: Setup, product: Any, result: Result, flags: Flags, clock: Clock) -> None:
+        self._clock = clock
         self.setup, self.product, self.result, self._flags = setup, product, result, flags
         self._key = "moneyness" if hasattr(product, "moneyness") else "strike"
         self.smile = Smile(setup.model, setup.market, setup.maturity) if isinstance(product, European) else None
@@ -47,8 +49,10 @@ class Report:
 
     def print(self) -> None:
         flags, result = self._flags, self.result
+        self._clock.lap("reference")
         if flags["plot"]:
             self._draw(flags["plot"])
+            self._clock.lap("plot")
         rows, greeks = self._rows(), self._greeks()
         name = name_of(self.product)
         contract = _terms(self.product)
@@ -57,7 +61,8 @@ class Report:
         document = {
             **self.setup.document(),
             "product": {"name": name, **contract},
-            **{key: getattr(result, key) for key in ("scheme", "paths", "steps", "seed", "seconds")},
+            **{key: getattr(result, key) for key in ("scheme", "paths", "steps", "seed")},
+            **self._clock.document(),
             "random": flags["random"].lower(),
             "results": results,
             "statistics": statistics,
@@ -69,7 +74,7 @@ class Report:
             rows = [{key: row[key] for key, values in self.columns.items() if values is not None} for row in rows]
         heading = [*self.setup.heading(), f"Product  {name}: {listed(_for_heading(self.product))}", self._run_line()]
         footer = [*self._greek_table(rows, greeks), *map(_statistic, statistics.items()), *self.notes]
-        footer.append(f"Took {result.seconds:.3g} s.")
+        footer.append(f"Took {self._clock}.")
         emit(flags["output_format"], document, rows, formats=self.formats, heading=heading, footer=footer)
 
     def _add_volatilities(self, smile: Smile) -> None:
@@ -159,7 +164,7 @@ def _for_heading(product: Any) -> dict[str, Any]:
     if "strike" in shown and not isinstance(shown["strike"], float):
         shown["strike"] = "floating" if shown["strike"] is None else None  # A list is in the table.
     if hasattr(product.dates, "given"):
-        shown["dates"] = product.dates.given or "continuous"
+        shown["dates"] = "continuous" if product.dates.given is None else product.dates.given or "none"
     return shown
 
 

@@ -7,6 +7,7 @@ from typing import Any
 import click
 import numpy as np
 
+from pricer.cli.clock import Clock
 from pricer.cli.figure import figure, plot_option
 from pricer.cli.options import model_options, run_keywords, run_options
 from pricer.cli.output import emit, fixed_point, format_option
@@ -43,26 +44,28 @@ for _name in ("heston", "bates", "sabr"):
 
 
 def _run(name: str, flags: Flags) -> None:
-    reader = SetupReader(flags)
+    clock, reader = Clock(), SetupReader(flags)
     times = _times(reader.read(name), flags)
     setup = reader.read(name, times[-1])
 
     from pricer.engine.options import Options
     from pricer.engine.simulation import Simulation
     from pricer.files import path_file
-    from samplers.kernel_cache import Stopwatch
 
+    clock.lap("reading")
     with run_keywords(flags) as keywords:
         run = Simulation(setup.model, setup.market, times, Options(**keywords))
-        stopwatch = Stopwatch()
         blocks: Iterable[Paths] = run
         if flags["output"]:
             path_file.check_room(flags["output"], run.paths, len(times))
             blocks = path_file.written(flags["output"], run, run.paths)
         sums, sample = _summary(blocks)
-    seconds, quantiles = stopwatch.seconds, np.quantile(sample, _LEVELS, axis=0)
+    clock.lap("simulating and writing" if flags["output"] else "simulating")
+    quantiles = np.quantile(sample, _LEVELS, axis=0)
+    clock.lap("quantiles")
     if flags["plot"]:
         _draw(flags["plot"], setup, times, quantiles, sample)
+        clock.lap("plot")
 
     columns = {"time": times, "forward": setup.market.forward(times), "mean_spot": sums[0] / run.paths}
     columns |= {f"q{100 * level:02.0f}": row for level, row in zip(_LEVELS, quantiles, strict=True)}
@@ -72,13 +75,13 @@ def _run(name: str, flags: Flags) -> None:
     output = flags["output"] and str(flags["output"])
     emit(
         flags["output_format"],
-        {**setup.document(), **facts, "seconds": seconds, "output": output, "results": rows},
+        {**setup.document(), **facts, **clock.document(), "output": output, "results": rows},
         rows,
         formats=dict.fromkeys(columns, fixed_point(np.abs(quantiles).max(), 5))
         | {"time": ".4f", "mean_variance": "#.4g"},
         heading=[*setup.heading(), "Run      {scheme}: {paths:,} paths, steps {steps:,}, seed {seed}".format(**facts)],
         footer=[
-            f"The quantiles are the spot's, over the first {len(sample):,} paths. Took {seconds:.3g} s.",
+            f"The quantiles are the spot's, over the first {len(sample):,} paths. Took {clock}.",
             f"Wrote {output}." if output else "To keep the paths, give --output paths.npy or paths.csv.",
         ],
     )

@@ -8,11 +8,16 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from samplers.checks import FloatArray
 from samplers.compiled import kernel
 
 _PATHS_TO_TRUST_CONTROLS = 1024
+# The 95% interval of a count of rare events covers its mean about 90% of the time once there are a dozen.
+_FEWEST_DEPARTURES = 12
+_CLEAR_DEPARTURE = 0.02  # Of the largest. Among 32 normal draws, the twelfth is about 0.4 of it.
+_ROUNDING = 1e-13
 
 
 @dataclass(frozen=True)
@@ -86,7 +91,33 @@ class GroupMeans:
         intercept = mean - (slopes * offsets).sum(axis=-1)
         return GroupMeans(intercept[..., None] + widening[..., None] * residuals / np.sqrt(self.counts), self.counts)
 
+    def is_thin(self, controls: list["GroupMeans"]) -> NDArray[np.bool_]:
+        """Whether all but a few groups agree, given the controls, so that their spread rests on a few rare paths."""
+        mean, departures = self._centred()
+        rounding = _ROUNDING * np.abs(self.means).max(axis=-1) * np.sqrt(self.counts.max())
+        if self.counts.size <= _FEWEST_DEPARTURES:
+            return np.zeros(mean.shape, dtype=np.bool_)
+        if controls and self.counts.sum() >= _PATHS_TO_TRUST_CONTROLS:
+            columns = [np.sqrt(self.counts), *(control._centred()[1] for control in controls)]
+            departures = _robust_residuals(departures, np.stack(np.broadcast_arrays(departures, *columns)[1:], axis=-1))
+        else:
+            departures = self.means - np.median(self.means, axis=-1, keepdims=True)
+        sizes = np.sort(np.abs(departures), axis=-1)
+        return sizes[..., -_FEWEST_DEPARTURES] <= np.maximum(_CLEAR_DEPARTURE * sizes[..., -1], rounding)
+
     def _centred(self) -> tuple[FloatArray, FloatArray]:
         """The mean over all paths, and each group's deviation from it, scaled to the variance of one path."""
         mean = np.asarray((self.means * self.counts).sum(axis=-1) / self.counts.sum())
         return mean, (self.means - mean[..., None]) * np.sqrt(self.counts)
+
+
+def _robust_residuals(values: FloatArray, design: FloatArray) -> FloatArray:
+    """Of a regression that is fitted again on the better part of the groups, so that a few outliers do not bend it."""
+    design = design / (np.abs(design).max(axis=-2, keepdims=True) + 1e-300)
+    residuals, kept = values, np.ones(values.shape, dtype=np.bool_)
+    for _ in range(3):
+        weighted = np.swapaxes(design * kept[..., None], -1, -2)
+        gram = weighted @ design + 1e-14 * np.eye(design.shape[-1])
+        residuals = values - (design @ np.linalg.solve(gram, weighted @ values[..., None]))[..., 0]
+        kept = np.abs(residuals) <= np.sort(np.abs(residuals))[..., -_FEWEST_DEPARTURES, None]
+    return residuals

@@ -26,7 +26,7 @@ def build_grid(
     dates: Sequence[float], scheme: Scheme, settings: Sequence[tuple[Model, Market]], steps: int | None
 ) -> Grid:
     """A grid through `dates` whose steps suit each of the models and markets, or number at least `steps`."""
-    observed = np.array(increasing_times("dates", dates))
+    observed = np.array(increasing_times("dates", dates, most=MAX_STEPS))
     maturity = float(observed[-1])
     advised = max(scheme.default_steps(model, market, maturity) for model, market in settings)
     if steps is None and advised > MAX_STEPS:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from pricer.analytic.spot_law import has_heavy_tail, has_infinite_variance
-from pricer.engine import blocks
+from pricer.engine import blocks, trust
 from pricer.engine.estimator import Estimate, GroupMeans
 from pricer.engine.greeks import Scenario, with_resolution
 from pricer.engine.grids import check_inputs
@@ -76,7 +76,9 @@ def price(
     warn_of_explosion(valuation.product, model, market, float(valuation.grid.times[-1]))
 
     sums, count = accumulate(valuation, options, width=np.size(getattr(product, "strike", 0)))
-    headline = price_means(sums, count).estimate()
+    headline, doubts = _headline(valuation, sums, count, options)
+    for doubt in doubts:
+        warnings.warn(doubt, PricingWarning, stacklevel=2)
     return Result(
         headline.value,
         headline.stderr,
@@ -123,9 +125,13 @@ def accumulate(valuation: Valuation, options: Options, width: int = 1) -> tuple[
                     raise ValueError("The payoff is NaN or infinite on some paths, so it has no price.")
                 report(min(largest, target - done))
             done, target = target, 2 * target
-            if tolerance is None or (error := np.max(price_means(total, done).estimate().stderr)) <= tolerance:
+            if tolerance is None:
                 return total, done
-            check_reach(tolerance, errors := {**errors, done: error})
+            headline, doubts = _headline(valuation, total, done, options)
+            if (error := np.max(headline.stderr)) > tolerance:
+                check_reach(tolerance, errors := {**errors, done: error})
+            elif not doubts or done >= trust.MOST_PATHS_TO_SEARCH:
+                return total, done
 
 
 def check_reach(tolerance: float, errors: dict[int, float]) -> None:
@@ -142,9 +148,14 @@ def check_reach(tolerance: float, errors: dict[int, float]) -> None:
         )
 
 
-def price_means(sums: Sums, paths: int) -> GroupMeans:
+def _headline(valuation: Valuation, sums: Sums, paths: int, options: Options) -> tuple[Estimate, list[str]]:
+    """The price, and the reasons to doubt its standard error."""
     controls = [GroupMeans.of(value, paths) for (kind, _), value in sums.items() if kind == "control"]
-    return GroupMeans.of(sums["price", None], paths).controlled(controls)
+    base, maturity = valuation.base, float(valuation.grid.times[-1])
+    means, bound = GroupMeans.of(sums["price", None], paths), valuation.unseen(valuation.product, sums)
+    _, verdict = trust.judged(means, controls, bound, base, maturity, options.tolerance or 0.0)
+    doubts = [trust.unmet_jumps(base, maturity, paths), trust.THIN * bool(verdict.unseen.any())]
+    return verdict.estimate, [doubt for doubt in doubts if doubt]
 
 
 def _estimates(sums: Sums, paths: int, wanted: str) -> dict[str, Estimate]:

@@ -15,6 +15,7 @@ from pricer.engine.options import Options
 from pricer.engine.simulation import advance
 from pricer.engine.streams import STREAMS, Block
 from pricer.paths import GaussianPaths, Paths
+from pricer.products import rare
 from pricer.products.contract import Product
 from pricer.schemes.contract import Normals, Scheme
 from samplers.checks import FloatArray
@@ -30,7 +31,7 @@ class Valuation:
     """A product with its steppers prepared. Calling it gives one block's `Sums`, on any thread or machine."""
 
     def __init__(self, product: Product, base: Scenario, scheme: Scheme, options: Options) -> None:
-        self.product, self._base, self._plain = product, base, options.plain
+        self.product, self.base, self._plain = product, base, options.plain
         self.groups = SCRAMBLINGS if options.random == "sobol" else _PSEUDO_GROUPS
         stencils = greeks.parameter_stencils(base) if options.greeks else {}
         scenarios = _scenarios(base, stencils)
@@ -59,8 +60,11 @@ class Valuation:
 
     def __call__(self, block: Block) -> Sums:
         normals = self._stream.normals(block)
-        sums = self._base_sums(self._simulated(self._base, normals, self._conditional), block)
-        prices = {(self._base, self._conditional): sums["price", None]}
+        simulated = self._simulated(self.base, normals, self._conditional)
+        sums = self._base_sums(simulated, block)
+        if isinstance(simulated, GaussianPaths):
+            sums["noise", None] = simulated.residual[:32, -1].sum(keepdims=True)
+        prices = {(self.base, self._conditional): sums["price", None]}
         for name, stencil in self._stencils.items():
             gaussian = self._is_gaussian[name]
             for scenario, _ in stencil:
@@ -69,6 +73,12 @@ class Valuation:
                     prices[scenario, gaussian] = self._scenario_sums(scenario, paths, block)
             sums["greek", name] = np.sum([weight * prices[scenario, gaussian] for scenario, weight in stencil], axis=0)
         return sums
+
+    def unseen(self, product: Any, sums: Sums) -> rare.Bound:
+        """A conditional value has averaged over the spot's own noise, if it has any, and so has met every level."""
+        if self._conditional and sums["noise", None].any():
+            return rare.nothing
+        return getattr(product, "unseen", rare.unknown)
 
     def _simulated(self, scenario: Scenario, normals: Normals, gaussian: bool) -> Paths | GaussianPaths:
         stepper = self._steppers[scenario]
@@ -94,7 +104,7 @@ class Valuation:
         return group_sums(values, block.used, self.groups)
 
     def _base_values(self, product: Any, paths: Paths | GaussianPaths) -> dict[tuple[str, Any], Any]:
-        market = self._base.market
+        market = self.base.market
         statistics: dict[str, FloatArray] = {}
         if isinstance(paths, GaussianPaths):
             controls = [] if paths.weight is None else [paths.weight - 1]
@@ -105,13 +115,13 @@ class Valuation:
             controls = product.controls(paths, market) if hasattr(product, "controls") and not self._plain else []
             statistics = product.statistics(paths, market) if hasattr(product, "statistics") else {}
         return {
-            ("price", None): self._value(product, self._base, paths),
+            ("price", None): self._value(product, self.base, paths),
             **{("control", number): control for number, control in enumerate(controls)},
             **{("statistic", name): statistic for name, statistic in statistics.items()},
         }
 
     def _value(self, product: Any, scenario: Scenario, paths: Paths | GaussianPaths) -> Any:
-        if scenario.model != self._base.model and hasattr(product, "for_model"):
+        if scenario.model != self.base.model and hasattr(product, "for_model"):
             product = product.for_model(scenario.model)
         if isinstance(paths, Paths):
             return product.present_value(paths, scenario.market)
@@ -125,7 +135,7 @@ class Valuation:
                 self._steppers[scenario] = scheme.prepare(scenario.model, scenario.market, grid)
 
     def _with_market_greeks(self, stencils: dict[str, Stencil]) -> dict[str, Stencil]:
-        base, grid, smooth = self._base, self.grid, self._conditional
+        base, grid, smooth = self.base, self.grid, self._conditional
         largest = getattr(self.product, "largest_spot_bump", lambda market: np.inf)(base.market)
         stencils = {
             **stencils,

@@ -104,7 +104,7 @@ def _trade(name: str, row: Row, found: Faults, scenario_at: ScenarioAt, today: T
     quantity, terms = None, {}
     with found.at(row, "quantity"):
         quantity = _quantity(row)
-    given = [term for term in row.columns if term in _TERMS and row.has(term)]
+    given = [term for term in row.columns if term in _TERMS and (row.has(term) or _has_no_dates(row, term))]
     for term in given:
         with found.at(row, term):
             terms[term] = _as_flag(row, term, today)
@@ -113,6 +113,11 @@ def _trade(name: str, row: Row, found: Faults, scenario_at: ScenarioAt, today: T
             trade = Trade(name, _product(row, terms, scenario_at), quantity or 0.0)
             return trade
     return None
+
+
+def _has_no_dates(row: Row, term: str) -> bool:
+    """Elsewhere "none" is an empty cell. Beside past fixings it says that no fixing is left."""
+    return term == "dates" and row.has("past_fixings") and as_text(row.cell(term)).lower() == "none"
 
 
 def _quantity(row: Row) -> float:
@@ -130,7 +135,7 @@ def _quantity(row: Row) -> float:
 def _as_flag(row: Row, term: str, today: Today) -> str:
     """A cell as it would be typed after its flag, whatever the file's way with numbers and dates."""
     written = as_text(row.cell(term))
-    if term in (*text.WORDS, *text.SWITCHES) or written.lower() in ("floating", "continuous"):
+    if term in (*text.WORDS, *text.SWITCHES) or written.lower() in ("floating", "continuous", "none"):
         return written if term == "payoff" else _INITIALS.get(written.lower(), written)
     if term in text.TIMES:
         return repr(row.time(term, today))

@@ -9,7 +9,7 @@ from pricer.analytic import fourier, spot_law
 from pricer.market import Market
 from pricer.models import SABR, Model
 from pricer.paths import Paths
-from pricer.products import controls, curran, fixings, schedule, terms
+from pricer.products import controls, curran, fixings, rare, schedule, terms
 from pricer.products.contract import Setting
 from pricer.products.european import check_strikes
 from samplers import checks
@@ -32,7 +32,7 @@ class Asian:
     past_fixings: tuple[float, ...] = ()
 
     def __post_init__(self) -> None:
-        schedule.settle(self)
+        schedule.settle(self, may_be_past=np.size(self.past_fixings) > 0)
         checks.store(
             self,
             strike=fixings.fixed_or_floating(self.strike),
@@ -63,6 +63,8 @@ class Asian:
         model, safe = setting.model, controls.spot_is_safe(setting, self.maturity)
         if self.strike is not None:
             check_strikes(self.strike, model)
+        if not self.dates:
+            return controls.WithControls(self, [], rare.nothing) if self.strike is not None else self
         arithmetic = replace(self, average="arithmetic") if self.average == "geometric" else self
         linear: list[controls.Control] = [(arithmetic._average, self._mean_forward(setting.market))] if safe else []
         if self.strike is None:
@@ -82,7 +84,8 @@ class Asian:
         if safe and not (isinstance(model, SABR) or setting.in_book):
             best = curran.control(model, setting.market, self.dates, needed, terms.sign(self.type))
         geometric = Asian(needed, self.maturity, dates=self.dates, type=self.type, average="geometric")
-        return controls.WithControls(self, best or linear + controls.priced_by_fourier(geometric, setting))
+        unseen = rare.Touching(model, setting.market, self.maturity, [needed], 0.0)
+        return controls.WithControls(self, best or linear + controls.priced_by_fourier(geometric, setting), unseen)
 
     def _average(self, paths: Paths, market: Market) -> FloatArray:
         mean = fixings.arithmetic_mean if self.average == "arithmetic" else fixings.geometric_mean

@@ -52,7 +52,7 @@ class Autocallable:
             coupon=checks.between("coupon", self.coupon, 0, 1),
             call_barrier=self._checked_levels("call_barrier"),
             coupon_barrier=None if self.coupon_barrier is None else self._checked_levels("coupon_barrier"),
-            memory=fixings.yes_or_no("memory", self.memory),
+            memory=checks.yes_or_no("memory", self.memory),
             knock_in=None if self.knock_in is None else checks.between("knock_in", self.knock_in, 0, 1),
             knock_in_on=checks.one_of("knock_in_on", self.knock_in_on, ("maturity", "dates")),
             initial=fixings.optional("initial", self.initial),

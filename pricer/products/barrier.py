@@ -10,7 +10,7 @@ import numpy as np
 
 from pricer.market import Market, PricingWarning
 from pricer.paths import GaussianPaths, Paths
-from pricer.products import controls, fixings, schedule, terms
+from pricer.products import controls, fixings, rare, schedule, terms
 from pricer.products.contract import Setting
 from pricer.products.digital import Digital
 from pricer.products.european import European, check_strikes
@@ -51,8 +51,8 @@ class Barrier:
             upper=fixings.optional("upper", self.upper),
             knock=checks.one_of("knock", self.knock, ("in", "out")),
             rebate=checks.non_negative("rebate", self.rebate),
-            digital=fixings.yes_or_no("digital", self.digital),
-            breached=None if self.breached is None else fixings.yes_or_no("breached", self.breached),
+            digital=checks.yes_or_no("digital", self.digital),
+            breached=None if self.breached is None else checks.yes_or_no("breached", self.breached),
         )
         if self.lower is None and self.upper is None:
             raise ValueError("lower or upper is needed: a barrier option has at least one barrier.")
@@ -69,6 +69,10 @@ class Barrier:
         return -inf if self.lower is None else self.lower, inf if self.upper is None else self.upper
 
     @property
+    def pays_at_hit(self) -> bool:
+        return self.rebate > 0 and self.knock == "out"
+
+    @property
     def bounded(self) -> bool:
         return self.digital or self.type == "put" or (self.knock == "out" and self.upper is not None)
 
@@ -83,7 +87,7 @@ class Barrier:
         if self.upper is not None:
             survival &= spot.max(axis=1) < high
         hit: Any = 0.0
-        if self.rebate and self.knock == "out":
+        if self.pays_at_hit:
             hit = market.discount(paths.times)[((spot <= low) | (spot >= high)).argmax(axis=1)] * ~survival
         vanilla = self.vanilla.present_value(paths, market).T
         return self.settlement(vanilla, vanilla * survival, survival, hit, market)
@@ -112,7 +116,14 @@ class Barrier:
         if self._is_breached(setting.market.spot):
             return self.vanilla.adapt(setting) if self.knock == "in" else KnockedOut(self)
         known = controls.priced_by_fourier(self.vanilla, setting) + controls.forward(setting, self.maturity)
-        return controls.WithControls(self if self.dates else ContinuousBarrier.of(self, setting), known)
+        return controls.WithControls(
+            self if self.dates else ContinuousBarrier.of(self, setting), known, self.unseen_hits(setting)
+        )
+
+    def unseen_hits(self, setting: Setting) -> rare.Touching:
+        levels = [np.full(np.shape(self.strike), level) for level in self.corridor if abs(level) < inf]
+        stake = np.abs(self.strike) + self.rebate + 1
+        return rare.Touching(setting.model, setting.market, self.maturity, levels, stake)
 
     def _mean_payoff(self, walk: Walk, low: float, high: float) -> FloatArray:
         """Over a last step that ends between two levels, indexed (strike, path)."""

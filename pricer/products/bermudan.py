@@ -8,7 +8,7 @@ import numpy as np
 from pricer.dates import Schedule
 from pricer.market import Market
 from pricer.paths import Paths
-from pricer.products import controls, schedule, terms
+from pricer.products import controls, rare, schedule, terms
 from pricer.products.contract import Setting
 from pricer.products.european import European, check_strikes
 from pricer.products.exercise import ExerciseRule
@@ -52,7 +52,8 @@ class Bermudan:
         fitted = _FittedBermudan(self, tuple(rules))
         known = controls.priced_by_fourier(European(self.strike, self.maturity, self.type), setting)
         stopped = [(fitted.stopped_spot, market.spot)] if safe else []
-        return controls.WithControls(fitted, [*known, *stopped, *controls.forward(setting, self.maturity)])
+        unseen = rare.nothing if all(rule.always_waits for rule in rules) and known else rare.unknown
+        return controls.WithControls(fitted, [*known, *stopped, *controls.forward(setting, self.maturity)], unseen)
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,7 @@ from pricer.analytic import fourier, spot_law
 from pricer.market import Market
 from pricer.models import SABR
 from pricer.paths import Paths
+from pricer.products import rare
 from pricer.products.contract import Setting
 from samplers.checks import FloatArray
 
@@ -25,6 +26,7 @@ class WithControls:
 
     product: Any
     known: Sequence[Control]
+    unseen: rare.Bound = rare.unknown
 
     def controls(self, paths: Paths, market: Market) -> list[FloatArray]:
         return [value(paths, market) - mean for value, mean in self.known]

@@ -2,8 +2,8 @@
 
 Between two times the spot, on a scale where its noise is sqrt(variance) dW, is a Brownian bridge with the step's
 integrated variance I. From distances a and b it touches a barrier with chance exp(-2 a b / I). Under skew the
-variance changes on the way to the barrier, and I is corrected for that. What is left (with jumps, and the time of
-the hit) is in proportion to the step. So the same paths are watched again on every second time, and the two
+variance changes on the way to the barrier, and I is corrected for that. What is left, as with jumps,
+is in proportion to the step. So the same paths are watched again on every second time, and the two
 results are extrapolated to a step of zero.
 """
 
@@ -51,8 +51,10 @@ def step_count(model: Model, market: Market, maturity: float, lower: float, uppe
     return 2 * math.ceil(min(needed, _MOST_STEPS) / 2)
 
 
-def watch(paths: Paths, market: Market, model: Model, corridors: Sequence[tuple[float, float]]) -> FloatArray:
-    """The chance of staying in each corridor, and the value of 1 paid on leaving it. Each is (corridor, path)."""
+def watch(
+    paths: Paths, market: Market, model: Model, corridors: Sequence[tuple[float, float]], pays_at_hit: bool = False
+) -> FloatArray:
+    """The chance of staying in each corridor and, if asked, the value of 1 paid on leaving it: (corridor, path)."""
     times, bounds = np.concatenate([[0.0], paths.times]), np.array(corridors)
     # SABR's local volatility is that of the forward to the last date.
     growth = fixings.growth_to_last(paths, market) if isinstance(model, SABR) else np.ones(times.size)
@@ -67,9 +69,8 @@ def watch(paths: Paths, market: Market, model: Model, corridors: Sequence[tuple[
 
     def on_every(stride: int) -> Any:
         ends = times[::stride]
-        discounts = market.discount((ends[1:] + ends[:-1]) / 2)
         result = np.zeros((2, len(bounds), len(paths.spot)), dtype=np.float32)
-        _watch(*rows, _skews(model, ends), discounts, stride, result[0], result[1])
+        _watch(*rows, _skews(model, ends), market.discount(ends), stride, pays_at_hit, result[0], result[1])
         return result
 
     result: FloatArray = np.subtract(2 * on_every(1), on_every(2), dtype=np.float64)
@@ -117,6 +118,16 @@ def _misses(a: Any, b: Any, variance: Any, skew: Any, at_start: Any, at_end: Any
     return chance if min(a, b) > f32(0) else f32(0)
 
 
+@inline
+def _time_of_hit(a: Any, b: Any, variance: Any) -> Any:
+    """The mean share of its step that a bridge from distance a to distance b takes to hit a barrier, if it does.
+
+    In deviations, it is a times Mills's ratio at a + |b|. The ratio is Borjesson and Sundberg's (1979), good to 0.3%.
+    """
+    near, total = max(a, f32(0)), abs(a) + abs(b)
+    return near / (f32(0.661) * total + f32(0.339) * np.sqrt(total * total + f32(5.51) * variance) + f32(1e-30))
+
+
 @kernel
 def _watch(
     walk: Any,
@@ -127,6 +138,7 @@ def _watch(
     skews: FloatArray,
     discounts: FloatArray,
     stride: int,
+    pays_at_hit: bool,
     survival: Any,
     hit: Any,
 ) -> None:
@@ -136,10 +148,11 @@ def _watch(
     at_start, at_end = np.empty(size, f32), np.empty(size, f32)
     nothing = np.zeros(size)
     survival[:] = 1.0
-    for step in range(discounts.size):
+    for step in range(len(skews)):
         first, last = step * stride, (step + 1) * stride
         before, after = integral[first - 1] if step else nothing, integral[last - 1]
-        p, q, discount = f32(skews[step, 0]), f32(skews[step, 1]), f32(discounts[step])
+        p, q = f32(skews[step, 0]), f32(skews[step, 1])
+        discount, decay = f32(discounts[step]), f32(discounts[step + 1] - discounts[step])
         for i in range(variance.size):
             variance[i] = max(f32(after[i] - before[i]), f32(0))
             skew[i] = p + q * np.sqrt(variance[i])
@@ -150,5 +163,7 @@ def _watch(
             for i in range(variance.size):
                 a, b = side * (then - walk[first, i]), side * (now - walk[last, i])
                 misses = _misses(a, b, variance[i], side * skew[i], at_start[i], at_end[i])
-                hit[row, i] += discount * survival[row, i] * (f32(1) - misses)
+                if pays_at_hit:
+                    at_hit = discount + decay * _time_of_hit(a, b, variance[i])
+                    hit[row, i] += at_hit * survival[row, i] * (f32(1) - misses)
                 survival[row, i] *= misses

@@ -58,6 +58,14 @@ class ExerciseRule:
             _exercise(*state, value, stopped)
         return cls(strike, sign, rows)
 
+    @property
+    def always_waits(self) -> bool:
+        """Whether waiting is sure to earn more at any spot, as for a call with no dividend."""
+        slopes, intercepts = self.rows[:-1, :2].T
+        return bool(
+            np.all((slopes >= self.sign - 1e-12) & (intercepts >= -self.sign * self.strike * (1 + self.sign * 1e-12)))
+        )
+
     def follow(self, paths: Paths, market: Market) -> tuple[FloatArray, FloatArray]:
         """Each path's discounted payoff, and its spot over the growth of the forward on the date that it stops."""
         discounts, growths = market.discount(paths.times), market.growth(paths.times)

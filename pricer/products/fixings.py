@@ -30,12 +30,6 @@ def optional(name: str, value: Any) -> float | None:
     return None if value is None else checks.finite(name, value)
 
 
-def yes_or_no(name: str, value: Any) -> bool:
-    if not isinstance(value, bool | np.bool_):
-        raise ValueError(f"{name} must be True or False, got {value!r}.")
-    return bool(value)
-
-
 def initial_level(initial: float | None, market: Market) -> float:
     """The fixing that returns start from: today's spot, unless the contract has set one."""
     level = market.spot if initial is None else initial
@@ -55,7 +49,7 @@ def arithmetic_mean(spot: FloatArray, earlier: tuple[float, ...] = ()) -> FloatA
 
 
 def geometric_mean(spot: FloatArray, earlier: tuple[float, ...] = ()) -> FloatArray:
-    if spot.min() < 0:
+    if spot.min(initial=0.0) < 0:
         raise ValueError("A geometric average has no meaning here: the model takes the spot below zero.")
     total = np.full(len(spot), np.log(earlier).sum())
     with np.errstate(divide="ignore"):

@@ -7,7 +7,7 @@ import numpy as np
 
 from pricer.market import Market
 from pricer.paths import Paths
-from pricer.products import controls, fixings, schedule, terms
+from pricer.products import controls, fixings, rare, schedule, terms
 from pricer.products.contract import Setting
 from pricer.products.european import check_strikes
 from samplers import checks
@@ -29,7 +29,7 @@ class Lookback:
     past_fixings: tuple[float, ...] = ()
 
     def __post_init__(self) -> None:
-        schedule.settle(self)
+        schedule.settle(self, may_be_past=np.size(self.past_fixings) > 0)
         checks.store(
             self,
             strike=fixings.fixed_or_floating(self.strike),
@@ -54,4 +54,6 @@ class Lookback:
     def adapt(self, setting: Setting) -> Any:
         if self.strike is not None:
             check_strikes(self.strike, setting.model)
+        if self.strike is not None and not self.dates:
+            return controls.WithControls(self, [], rare.nothing)
         return controls.WithControls(self, controls.forward(setting, self.maturity))

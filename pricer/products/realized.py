@@ -4,9 +4,10 @@ import math
 import warnings
 from abc import ABC, abstractmethod
 from dataclasses import KW_ONLY, dataclass, replace
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
+from scipy.special import exprel
 
 from pricer.analytic import spot_law
 from pricer.dates import Schedule
@@ -19,6 +20,7 @@ from samplers import checks
 from samplers.checks import FloatArray
 
 _PLAUSIBLE_VARIANCE = 3.0
+_FARTHEST_SAMPLED = 2.5
 _LOCAL_BIAS = 1e-3  # The relative error allowed in integrating SABR's local variance.
 
 
@@ -30,6 +32,9 @@ class OnRealizedVariance(ABC):
     dates: Any = None
     returns: str = "log"
     initial: float | None = None
+
+    _is_linear: ClassVar[bool] = False
+    """Whether the payoff is a line in the variance, so that the variance's mean gives the price."""
 
     def __post_init__(self) -> None:
         schedule.settle(self, may_be_continuous=True)
@@ -73,14 +78,33 @@ class OnRealizedVariance(ABC):
         if not isinstance(model, SABR):
             known = (quadratic_variation, spot_law.total_variance(model, self.maturity))
             return controls.WithControls(struck, [known])
+        is_lognormal = model.beta == 1 and model.shift == 0
+        is_exact = is_lognormal and self._is_linear and not (self.dates or setting.plain)
+        if not is_exact:
+            _warn_of_rare_volatility(model, self.maturity)
         if self.dates:
             return struck
         _check_positive(market.spot)
         volatility = spot_law.deviation(model, market, 1.0) / market.spot
         count = math.ceil(self.maturity * volatility * (model.nu + volatility) / _LOCAL_BIAS)
-        is_lognormal = model.beta == 1 and model.shift == 0
         times = schedule.evenly_spaced(1 if is_lognormal else min(max(count, 16), 4096), self.maturity)
-        return _UnderSabr(self, model, times)
+        return _UnderSabr(self, model, times, is_exact)
+
+
+def lognormal_variance(model: SABR, maturity: float) -> float:
+    """The mean of the integral of sigma^2."""
+    return model.alpha**2 * maturity * float(exprel(model.nu**2 * maturity))
+
+
+def _warn_of_rare_volatility(model: SABR, maturity: float) -> None:
+    # The mean of sigma^2 comes from paths 2 nu sqrt(T) deviations out, and its standard error from twice as far.
+    if 2 * model.nu * math.sqrt(maturity) > _FARTHEST_SAMPLED:
+        warnings.warn(
+            "With so large a nu^2 T, much of the realized variance comes from paths too rare to sample. A payoff that "
+            "grows with it may be off by more than its standard error says.",
+            PricingWarning,
+            stacklevel=2,
+        )
 
 
 def quadratic_variation(paths: Paths, market: Market) -> FloatArray:
@@ -96,10 +120,15 @@ class _UnderSabr:
     contract: OnRealizedVariance
     model: Any
     times: Schedule
+    takes_the_mean: bool
+    """At beta 1 the mean of the variance is known, and comes largely from paths too rare to sample."""
     bounded = True
 
     def dates(self) -> Schedule:
         return self.times
+
+    def unseen(self) -> float:
+        return 0.0 if self.takes_the_mean else math.inf
 
     def for_model(self, model: Model) -> "_UnderSabr":
         return replace(self, model=model)
@@ -112,6 +141,9 @@ class _UnderSabr:
 
     def _realized(self, paths: Paths, market: Market) -> FloatArray:
         maturity = self.times[-1]
+        if self.model.beta == 1 and self.model.shift == 0:
+            mean = np.full(len(paths.spot), lognormal_variance(self.model, maturity))
+            return (mean if self.takes_the_mean else paths.integrated_variance[:, -1]) / maturity
         _check_positive(paths.spot.min())
         spot = np.vstack([np.full(len(paths.spot), market.spot), paths.spot.T])
         forward = spot * fixings.growth_to_last(paths, market)[:, None]

@@ -101,6 +101,13 @@ def product_from_text(
 
     if not isinstance(values.get("dates"), tuple):
         values.setdefault("maturity", maturity)
+    if "past_fixings" in values and "dates" not in values:
+        warnings.warn(
+            f"dates is not given, so {_DEFAULT_DATES} more fixings follow the past ones. List those to come in "
+            "--dates, or write --dates none if no fixing is left.",
+            PricingWarning,
+            stacklevel=2,
+        )
     defaults = {
         "strike": _DEFAULT_VARIANCE_STRIKE if is_variance else spot if strike is None else strike,
         "dates": _DEFAULT_DATES,

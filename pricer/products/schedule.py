@@ -9,7 +9,7 @@ from samplers import checks
 
 
 class Dates(tuple[float, ...]):
-    """A contract's fixing times, in years. Empty if it watches continuously.
+    """A contract's fixing times, in years. Empty if it watches continuously, or has no fixing left.
 
     Calling it gives the times to simulate: the fixings, then the maturity if that comes later.
     """
@@ -25,11 +25,17 @@ class Dates(tuple[float, ...]):
         return repr(self.given)
 
 
-def settle(product: Any, *, may_be_continuous: bool = False) -> None:
-    """Checks a product's `dates` and `maturity` against each other, and stores them in years."""
+def settle(product: Any, *, may_be_continuous: bool = False, may_be_past: bool = False) -> None:
+    """Checks a product's `dates` and `maturity` against each other, and stores them in years.
+
+    With `may_be_past` the list may be empty: every fixing has been taken, and only the payment is to come.
+    """
     given = product.dates.given if isinstance(product.dates, Dates) else product.dates
     maturity = None if product.maturity is None else future_time("maturity", product.maturity)
-    if np.iterable(given) and not isinstance(given, str):
+    times: Schedule
+    if may_be_past and maturity is not None and np.shape(given) == (0,):
+        given = times = ()
+    elif np.iterable(given) and not isinstance(given, str):
         given = times = increasing_times("dates", given)
         maturity = maturity or times[-1]
         if times[-1] > maturity + SAME_TIME:

@@ -38,6 +38,8 @@ def read(field: str, written: str, spot: float | None, today: datetime.date | st
 def _dates(written: str, today: datetime.date | str | None) -> int | tuple[float, ...] | None:
     if written.lower() == "continuous":
         return None
+    if written.lower() == "none":
+        return ()
     if re.fullmatch(r"[+-]?\d{1,12}(\.0*)?", written):
         return int(float(written))
     if re.fullmatch(r"[\d.]+\s*[DWMY]", written, re.IGNORECASE):

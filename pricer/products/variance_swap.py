@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from pricer.market import Market
 from pricer.models import SABR, HestonFamily, Model
 from pricer.products import fixings, terms
 from pricer.products.contract import Setting
-from pricer.products.realized import OnRealizedVariance
+from pricer.products.realized import OnRealizedVariance, lognormal_variance
 from samplers.checks import FloatArray
 
 _FREQUENCY = 1e-3  # Where the transform is read for a mean and a variance. The error is of the order of its square.
@@ -29,6 +29,8 @@ class VarianceSwap(OnRealizedVariance):
 
     strike: terms.Strike = 0.0
 
+    _is_linear: ClassVar[bool] = True
+
     def payoff(self, variance: FloatArray, discount: float) -> FloatArray:
         return discount * (variance - np.asarray(self.strike)[..., None]).T
 
@@ -38,8 +40,10 @@ class VarianceSwap(OnRealizedVariance):
 
     def reference(self, model: Model, market: Market) -> Any:
         if isinstance(model, SABR):
-            return None
-        if self.dates:
+            if self.dates or model.beta < 1 or model.shift:
+                return None
+            fair = lognormal_variance(model, self.maturity) / self.maturity
+        elif self.dates:
             levels = (fixings.initial_level(self.initial, market), *market.forward(np.array(self.dates)))
             periods = zip(pairwise((0.0, *self.dates)), np.divide(levels[1:], levels[:-1]), strict=True)
             fair = sum(self._mean_square(model, *period, growth) for period, growth in periods) / self.dates[-1]

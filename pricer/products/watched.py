@@ -40,7 +40,9 @@ class ContinuousBarrier:
         return replace(self, model=model)
 
     def present_value(self, paths: Paths, market: Market) -> FloatArray:
-        survival, hit = crossing.watch(paths, market, self.model, [self.contract.corridor])[:, 0]
+        survival, hit = crossing.watch(paths, market, self.model, [self.contract.corridor], self.contract.pays_at_hit)[
+            :, 0
+        ]
         vanilla = self.contract.vanilla.present_value(paths, market).T
         return self.contract.settlement(vanilla, vanilla * survival, survival, hit, market)
 
@@ -56,6 +58,9 @@ class KnockedOut:
 
     contract: "Barrier"
     bounded = True
+
+    def unseen(self) -> float:
+        return 0.0
 
     def dates(self) -> Schedule:
         return (self.contract.maturity,)

@@ -21,6 +21,8 @@ from samplers.vectormath import exp
 VOL, INTEGRAL, WALK, RESIDUAL = range(4)
 """The rows of the state: sigma, the integral of its square, the forward, and the variance of noise not drawn in it."""
 
+_LOWEST_LOG_GROWTH = -600.0  # At beta 1 the forward never reaches zero, so it must not underflow to it.
+
 
 class SabrStepper(ABC):
     """Steps a block's state through the grid, and keeps it on the dates that are looked at."""
@@ -33,6 +35,7 @@ class SabrStepper(ABC):
         sabr.check_forward(model, forward)
         _warn_of_lost_mean(model, grid)
         self._model, self._start, self._logarithmic = model, forward + model.shift, logarithmic
+        self._lowest = _LOWEST_LOG_GROWTH if model.beta == 1 else -np.inf
         growth = market.growth(grid.dates)
         self._dates, self._carry = grid.dates, growth / growth[-1]
         ends = (np.flatnonzero(grid.observed) + 1).tolist()
@@ -47,7 +50,7 @@ class SabrStepper(ABC):
         spot, variance, integral = np.empty((3, len(self._dates), state.shape[1]))
         for date, span in enumerate(self._spans):
             self.step(state, normals, *span)
-            scale = (self._start, self._model.shift, self._carry[date])
+            scale = (self._lowest, self._start, self._model.shift, self._carry[date])
             _record(state, self._logarithmic, *scale, spot[date], variance[date], integral[date])
         return Paths(self._dates, spot.T, variance.T, integral.T)
 
@@ -97,6 +100,7 @@ def _warn_of_lost_mean(model: SABR, grid: Grid) -> None:
 def _record(
     state: FloatArray,
     logarithmic: bool,
+    lowest: float,
     start: float,
     shift: float,
     carry: float,
@@ -105,7 +109,7 @@ def _record(
     integral: FloatArray,
 ) -> None:
     for i in range(spot.size):
-        level = start * exp(state[WALK, i]) if logarithmic else state[WALK, i]
+        level = start * exp(max(state[WALK, i], lowest)) if logarithmic else state[WALK, i]
         spot[i] = carry * (level - shift)
         variance[i] = state[VOL, i] * state[VOL, i]
         integral[i] = state[INTEGRAL, i]

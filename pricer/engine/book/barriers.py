@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ import numpy as np
 from pricer.dates import Schedule
 from pricer.engine.book.summaries import SharedPaths
 from pricer.market import Market
-from pricer.products import controls, crossing
+from pricer.products import controls, crossing, rare
 from pricer.products.barrier import Barrier
 from pricer.products.contract import Setting
 from pricer.products.european import check_strikes
@@ -46,10 +47,11 @@ class Barriers:
         puts = replace(self.contracts[0].vanilla, strike=strikes, type="put")
         check_strikes(puts.strike, setting.model)
         known = controls.priced_by_fourier(puts, setting) + controls.forward(setting, puts.maturity)
+        unseen = partial(_each, [contract.unseen_hits(setting) for contract in self.contracts])
         if self.contracts[0].dates:
-            return controls.WithControls(self, known)
+            return controls.WithControls(self, known, unseen)
         each = (ContinuousBarrier.of(contract, setting) for contract in self.contracts)
-        return controls.WithControls(replace(self, watched=max(each, key=lambda one: len(one.times))), known)
+        return controls.WithControls(replace(self, watched=max(each, key=lambda one: len(one.times))), known, unseen)
 
     def present_value(self, paths: SharedPaths, market: Market) -> FloatArray:
         values = np.empty((len(self.contracts), len(paths.spot)))
@@ -61,7 +63,9 @@ class Barriers:
 
     def _continuous(self, paths: SharedPaths, market: Market, watched: ContinuousBarrier) -> Iterator[Any]:
         corridors = list(dict.fromkeys(contract.corridor for contract in self.contracts))
-        outcomes = crossing.watch(paths, market, watched.model, corridors)
+        outcomes = crossing.watch(
+            paths, market, watched.model, corridors, any(each.pays_at_hit for each in self.contracts)
+        )
         return (outcomes[:, corridors.index(contract.corridor)] for contract in self.contracts)
 
     def _on_dates(self, paths: SharedPaths, market: Market) -> Iterator[Any]:
@@ -72,10 +76,14 @@ class Barriers:
         for contract in self.contracts:
             low, high = contract.corridor
             survival, hit = (lowest > low) & (highest < high), 0.0
-            if contract.rebate and contract.knock == "out":
+            if contract.pays_at_hit:
                 hit = np.zeros(lowest.size)
                 _paid_at_hit(np.ascontiguousarray(paths.spot.T[:count]), low, high, market.discount(paths.times), hit)
             yield survival, hit
+
+
+def _each(bounds: list[rare.Bound]) -> FloatArray:
+    return np.array([bound() for bound in bounds])
 
 
 @kernel

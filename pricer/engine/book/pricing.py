@@ -1,23 +1,26 @@
 """`price_book`: values each pool in turn, and adds up the trades group by group."""
 
 import math
+import warnings
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 
+from pricer.engine import trust
 from pricer.engine.book.preparing import faults, prepared, scenarios
 from pricer.engine.book.sharing import Pool, pooled
-from pricer.engine.book.trade import MAX_TRADES, BookResult, Trade
+from pricer.engine.book.trade import MAX_TRADES, BookResult, Trade, named
 from pricer.engine.book.valuation import PoolValuation
 from pricer.engine.estimator import Estimate, GroupMeans
 from pricer.engine.greeks import with_resolution
 from pricer.engine.options import Options
 from pricer.engine.pricing import check_reach
-from pricer.market import Market
+from pricer.market import Market, PricingWarning
 from pricer.schemes.contract import Scheme
 from pricer.schemes.registry import scheme_for
+from samplers.checks import FloatArray
 from samplers.kernel_cache import Stopwatch
 from samplers.progress import progress
 
@@ -57,15 +60,40 @@ def price_book(
 
     errors: dict[int, float] = {}
     while True:
-        each, totals = _valued(book, pools, chosen, count, options)
-        if options.tolerance is None or (error := totals["price"].stderr) <= options.tolerance:
+        each, totals, unseen = _valued(book, pools, chosen, count, options)
+        doubts = _doubts(book, pools, unseen, count)
+        if options.tolerance is None:
             break
-        check_reach(options.tolerance, errors := {**errors, count: error})
-        count *= min(2 ** math.ceil(math.log2(error / options.tolerance)), 64)
+        if (error := totals["price"].stderr) > options.tolerance:
+            check_reach(options.tolerance, errors := {**errors, count: error})
+            count *= min(2 ** math.ceil(math.log2(error / options.tolerance)), 64)
+        elif doubts and count < trust.MOST_PATHS_TO_SEARCH and _may_matter(book, unseen, options.tolerance):
+            count *= 8
+        else:
+            break
+    for doubt, places in doubts.items():
+        warnings.warn(f"{named(book, places)}: {doubt}", PricingWarning, stacklevel=2)
     prices, total = each.pop("price"), totals.pop("price")
     each, totals = ({name: with_resolution(greek) for name, greek in some.items()} for some in (each, totals))
     run = (chosen.name, count, len(pools), options.seed, stopwatch.seconds)
     return BookResult(tuple(trade.id for trade in book), prices.value, prices.stderr, total, *run, each, totals)
+
+
+def _doubts(book: Sequence[Trade], pools: list[Pool], unseen: FloatArray, paths: int) -> dict[str, list[int]]:
+    """Each reason to doubt a standard error, with the trades that it applies to."""
+    doubts = {trust.THIN: np.flatnonzero(unseen).tolist()}
+    for pool in pools:
+        for strip in pool.strips:
+            doubts.setdefault(trust.unmet_jumps(pool.scenario, strip.product.dates()[-1], paths), []).extend(
+                strip.trades
+            )
+    return {doubt: places for doubt, places in doubts.items() if doubt and places}
+
+
+def _may_matter(book: Sequence[Trade], unseen: FloatArray, tolerance: float) -> bool:
+    """Whether the doubts call for more paths: all do, but for bounds that add up to little of the tolerance."""
+    at_stake = sum(abs(trade.quantity) * bound for trade, bound in zip(book, unseen, strict=True) if trade.quantity)
+    return not 0 < at_stake <= tolerance / 4
 
 
 def _checked(trades: Iterable[Trade]) -> list[Trade]:
@@ -82,14 +110,18 @@ def _checked(trades: Iterable[Trade]) -> list[Trade]:
 
 def _valued(
     book: Sequence[Trade], pools: list[Pool], scheme: Scheme, paths: int, options: Options
-) -> tuple[dict[str, Estimate], dict[str, Estimate]]:
-    """The price and each Greek: of every trade, and of the whole. A Greek that some trade lacks has no total."""
+) -> tuple[dict[str, Estimate], dict[str, Estimate], FloatArray]:
+    """The price and each Greek: of every trade, and of the whole. Then each trade's bound on unseen events.
+
+    A Greek that some trade lacks has no total.
+    """
     quantities = np.array([trade.quantity for trade in book])
     each: dict[str, Estimate] = {}
     whole: dict[str, GroupMeans] = {}
+    unseen = np.zeros(len(book))
     with progress(len(book), "trades", "Pricing") as report:
         for pool in pools:
-            for strip, by_name in PoolValuation(pool, scheme, options).means(paths, options):
+            for strip, by_name, verdict in PoolValuation(pool, scheme, options).means(paths, options):
                 for name, means in by_name.items():
                     if name not in each:
                         each[name] = Estimate(*np.full((2, len(book)), np.nan))
@@ -98,5 +130,11 @@ def _valued(
                     # A group has the same random numbers in every pool, and is independent of the other groups.
                     position = (quantities[strip.trades, None] * means.means).sum(axis=0)
                     whole[name] = GroupMeans(position + (whole[name].means if name in whole else 0.0), means.counts)
+                each["price"].stderr[strip.trades] = verdict.estimate.stderr[strip.columns]
+                unseen[strip.trades] = verdict.unseen[strip.columns]
                 report(len(strip.trades))
-    return each, {name: means.estimate() for name, means in whole.items() if not np.isnan(each[name].value).any()}
+    return (
+        each,
+        {name: means.estimate() for name, means in whole.items() if not np.isnan(each[name].value).any()},
+        unseen,
+    )

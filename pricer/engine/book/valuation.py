@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from pricer.dates import SAME_TIME
-from pricer.engine import blocks
+from pricer.engine import blocks, trust
 from pricer.engine.book.sharing import Pool
 from pricer.engine.book.strips import Strip
 from pricer.engine.book.summaries import SharedPaths
@@ -35,7 +35,7 @@ class PoolValuation(Valuation):
         super().__init__(self._strips[0].product, pool.scenario, scheme, options)
         self._families = _families(pool)
 
-    def means(self, paths: int, options: Options) -> Iterator[tuple[Strip, dict[str, GroupMeans]]]:
+    def means(self, paths: int, options: Options) -> Iterator[tuple[Strip, dict[str, GroupMeans], trust.Verdict]]:
         """Runs the blocks. Gives each strip's price and Greeks, with a row for each of its trades."""
         steps = len(self.grid.times)
         size = blocks.block_size(steps, max(strip.width for strip in self._strips))
@@ -49,12 +49,13 @@ class PoolValuation(Valuation):
         for (kind, name), value in total.items():
             if kind == "control":
                 controls[name[0]].append(GroupMeans.of(value, paths))
-        wanted = {name or kind: sums for (kind, name), sums in total.items() if kind != "control"}
+        wanted = {name or kind: sums for (kind, name), sums in total.items() if kind in ("price", "greek")}
         first = 0
         for strip, own in zip(self._strips, controls, strict=True):
             means = {name: GroupMeans.of(sums[first : first + strip.width], paths) for name, sums in wanted.items()}
-            means["price"] = means["price"].controlled(own)
-            yield strip, {name: replace(each, means=each.means[strip.columns]) for name, each in means.items()}
+            bound, maturity = self.unseen(strip.product, total), strip.product.product.dates()[-1]
+            means["price"], verdict = trust.judged(means["price"], own, bound, self.base, maturity, 0.0)
+            yield strip, {name: replace(each, means=each.means[strip.columns]) for name, each in means.items()}, verdict
             first += strip.width
 
     def _base_sums(self, paths: Any, block: Block) -> Sums:

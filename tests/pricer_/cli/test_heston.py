@@ -100,3 +100,16 @@ def test_a_price_that_misses_its_reference_gets_a_warning(run):
 def test_rounding_implies_no_volatility(run):
     rows = run("heston --preset paper-V --v0 0 --theta 0 --format json").json["results"]
     assert [row["implied_vol"] for row in rows] == [None] * 5
+
+
+def test_the_time_taken_includes_the_reference_price(run, monkeypatch):
+    now = [0.0]
+
+    def slow_reference(*arguments):
+        now[0] += 26.0
+
+    monkeypatch.setattr("time.perf_counter", lambda: now[0])
+    monkeypatch.setattr(pricer.European, "reference", slow_reference)
+    assert "Took 26 s (reference)" in run("heston").out
+    document = run("heston --format json").json
+    assert document["seconds"] == pytest.approx(26) == document["seconds_by_stage"]["reference"]

@@ -88,6 +88,7 @@ def test_greeks_are_those_of_the_trade_alone():
     assert list(result.greeks) == list(each[0].greeks)
 
 
+@pytest.mark.filterwarnings("ignore:.*Few paths")
 def test_controls_leave_the_errors_about_as_small_as_alone():
     products = varied(on_dates, conditional)[::2]
     result, each = price_book(book_of(products), HESTON, MARKET, **RUN), alone(products, HESTON)
@@ -107,6 +108,7 @@ def test_trades_that_ride_on_a_longer_grid_match_their_fourier_prices(random):
     assert np.all(np.abs(result.price - exact) < 4 * result.stderr) and np.all(result.stderr < 0.1 * np.abs(exact))
 
 
+@pytest.mark.filterwarnings("ignore:.*Few paths")
 @given(st.lists(st.tuples(st.integers(1, 8), st.integers(1, 3), st.booleans()), min_size=1, max_size=6))
 def test_each_trade_sees_its_own_dates(contracts):
     """With no volatility the spot is its forward, so every summary has one right value."""

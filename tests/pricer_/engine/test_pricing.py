@@ -135,6 +135,8 @@ def test_a_payoff_that_is_not_a_number_is_an_error():
         (lambda: pricer.price(CALL, MODEL, MARKET, scheme="milstein"), "7L, qe, euler"),
         (lambda: pricer.price(CALL, MODEL, MARKET, paths=10, tolerance=0.1), "not both"),
         (lambda: pricer.price(CALL, MODEL, MARKET, tolerance=1e-15), "out of reach"),
+        (lambda: pricer.price(CALL, MODEL, MARKET, greeks="no"), "greeks must be"),
+        (lambda: pricer.price(CALL, MODEL, MARKET, plain="False"), "plain must be True or False"),
         (lambda: pricer.price(CALL, MARKET, MODEL), "model must be"),
         (lambda: pricer.simulate(MODEL, MARKET, [1, 0.5]), "must increase"),
         (lambda: pricer.simulate(MODEL, MARKET, [1, 2], paths=10**11), "stream them"),

@@ -83,3 +83,13 @@ def test_steps_add_watching_times_and_too_many_are_not_dropped_in_silence():
 
 def test_the_rebate_of_an_earlier_hit_has_been_paid():
     assert price(pricer.Barrier(100, 1, upper=130, rebate=2, breached=True)).price == 0
+
+
+def test_a_rebate_is_discounted_from_its_hit_within_a_long_step():
+    """Reiner and Rubinstein's price."""
+    model, market = pricer.Heston(0.04, 1, 0.04, 0, 0), pricer.Market(100, 0.05)
+    assert_close(price(pricer.Barrier(1e4, 10, upper=102, rebate=100), model, market, paths=2**19), 97.609)
+
+
+def test_a_barrier_may_be_watched_on_more_steps_than_a_contract_has_dates():
+    assert price(pricer.Barrier(100, 1, upper=120), steps=30_000, paths=32).steps == 30_000

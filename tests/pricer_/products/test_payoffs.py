@@ -140,3 +140,20 @@ def test_a_bermudan_call_is_a_put_with_the_rates_swapped():
     put = price(pricer.Bermudan(100, 1, dates=4, type="put"), BLACK, pricer.Market(90, 0.08, 0.01))
     assert_close(call, put)
     assert call.price > 1.1 * pricer.reference_price(pricer.European(90, 1), BLACK, pricer.Market(100, 0.01, 0.08))
+
+
+def test_lognormal_sabr_never_reaches_zero():
+    model, market = pricer.SABR(0.2, 1, -0.5, 1), pricer.Market(100)
+    with warnings.catch_warnings(action="error"):
+        assert pricer.price(pricer.VarianceSwap(0, 3), model, market).price == pytest.approx(0.25447, abs=1e-5)
+    assert pricer.reference_price(pricer.VarianceSwap(0, 3), model, market) == pytest.approx(0.25447, abs=1e-5)
+    with pytest.warns(pricer.PricingWarning, match="too rare to sample"):
+        assert pricer.price(pricer.VarianceSwap(0, 3, dates=3), model, market).price > 0.2
+
+
+@pytest.mark.parametrize(("name", "gain"), [("asian", 6), ("lookback", 8)])
+def test_past_fixings_with_none_to_come(run, name, gain):
+    words = f"heston --product {name} --maturity 5D --past-fixings 104,106,108 --rate 3% --format json"
+    assert "--dates none" in run(words).err
+    done = run(f"{words} --dates none")
+    assert done.json["results"][0]["price"] == pytest.approx(gain * np.exp(-0.03 * 5 / 365)) and done.err == ""
