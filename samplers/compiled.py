@@ -1,11 +1,13 @@
-"""The two decorators that every compiled function uses."""
+"""The two decorators that every compiled function uses.
+
+Each use of numba's internals only saves time. Where a later numba lacks one, the function is compiled without it.
+"""
 
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core.compiler import Compiler
 
 from samplers.kernel_cache import KernelCache
 
@@ -15,29 +17,49 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "nsz"}}
 
 
-class _DisjointArrays(Compiler):
-    """Tells LLVM that array arguments do not overlap. Without that it never vectorises a table look-up."""
+def _if_known(*switches: str) -> dict[str, bool]:
+    """Those of numba's undocumented switches that it still has, turned on."""
+    try:
+        from numba.core.cpu import CPUTargetOptions
+    except ImportError:
+        return {}
+    return {name: True for name in switches if hasattr(CPUTargetOptions, name)}
 
-    def define_pipelines(self) -> Any:
-        self.state.flags.noalias = True
-        return super().define_pipelines()
+
+def _disjoint_arrays() -> dict[str, type]:
+    """Tells LLVM that array arguments do not overlap. Without that it never vectorises a table look-up."""
+    try:
+        from numba.core.compiler import Compiler
+    except ImportError:
+        return {}
+
+    class DisjointArrays(Compiler):
+        def define_pipelines(self) -> Any:
+            with suppress(AttributeError):
+                self.state.flags.noalias = True
+            return super().define_pipelines()
+
+    return {"pipeline_class": DisjointArrays}
+
+
+_KERNEL = {**_if_known("no_cfunc_wrapper"), **_disjoint_arrays()}
+_INLINE = _if_known("forceinline", "no_cpython_wrapper", "no_cfunc_wrapper")
 
 
 def kernel(function: Function) -> Function:
     """A loop that Python calls: cached on disk, and free of the GIL. An array that it writes must overlap no other."""
-    compiled = numba.njit(**_OPTIONS, pipeline_class=_DisjointArrays, no_cfunc_wrapper=True)(function)
-    with suppress(RuntimeError):  # Neither the install nor the home folder is writable: compile on each run.
-        compiled._cache = KernelCache(function)
+    compiled = numba.njit(**_OPTIONS, **_KERNEL)(function)
+    with suppress(Exception):  # Then it compiles on each run: numba's own cache could serve old code.
+        compiled._cache = KernelCache(compiled, _disjoint_arrays)
     return cast(Function, compiled)
 
 
 def inline(function: Function) -> Function:
     """A small function that LLVM folds into the kernels that call it."""
-    options = {**_OPTIONS, "forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    return cast(Function, numba.njit(**options)(function))
+    return cast(Function, numba.njit(**_OPTIONS, **_INLINE)(function))
 
 
-@numba.njit(fastmath={"contract", "nsz", "reassoc"}, forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True)
+@numba.njit(fastmath={"contract", "nsz", "reassoc"}, **_INLINE)
 def dot(left: Any, right: Any) -> Any:
     """The one inline function whose sum may be reordered, so that it vectorises."""
     total = left.dtype.type(0)

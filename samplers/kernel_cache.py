@@ -1,49 +1,91 @@
 """How kernels are kept on disk, and what the user sees and waits for while they load."""
 
-import os
+import hashlib
+import inspect
+import pickle
 import sys
 import threading
 import time
-from collections.abc import Iterator
 from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
+import llvmlite
+import numba
+import numpy as np
 from numba.core import event
-from numba.core.caching import FunctionCache
-from numba.core.runtime import rtsys
+
+from samplers.atomic import replacing
+from samplers.fingerprint import fingerprint
+
+_NEWEST_NUMBA_TRIED = (0, 68)
 
 
-class KernelCache(FunctionCache):
-    """numba's cache, made quicker to read, and aware of the inline functions that a kernel takes from other files."""
+class KernelCache:
+    """Stands in for numba's cache, which misses a change in another file, and after a failed write serves old code.
 
-    def __init__(self, function: Any) -> None:
-        super().__init__(function)
-        self._function = function
+    Each signature of a kernel has one file, written in one step. It starts with a seal: a digest of the code that
+    follows and of the kernel's fingerprint. A file that is old, cut short or damaged fails it, and is replaced.
+    Whatever else goes wrong here, the kernel is compiled afresh.
+    """
+
+    def __init__(self, dispatcher: Any, *settings: object) -> None:
+        """`settings` also shape the code. Raises if there is nowhere to write, or numba calls its cache otherwise."""
+        from numba.core.caching import CompileResultCacheImpl
+
+        self._replaced, self._inputs = dispatcher._cache, (dispatcher, *settings)
+        for method in ("load_overload", "save_overload"):
+            ours, theirs = (inspect.signature(getattr(cache, method)).parameters for cache in (self, self._replaced))
+            if list(ours) != list(theirs):
+                raise TypeError(f"numba has changed {method}.")
+        self._function = dispatcher.py_func
+        self._store = CompileResultCacheImpl(self._function)
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._replaced, name)
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
-        # numba would first import its whole compiler and SciPy's BLAS, which doubles the time of a short command.
+        with suppress(Exception):
+            key = fingerprint(sig, *self._inputs)
+            seal, _, code = self._file(sig, target_context.codegen()).read_bytes().partition(b"\n")
+            if seal == _seal(key, code):
+                _start_runtime(target_context)
+                return self._store.rebuild(target_context, pickle.loads(code))
+        return None
+
+    def save_overload(self, sig: Any, cres: Any) -> None:
+        with suppress(Exception):
+            from numba.core.serialize import dumps
+
+            key = fingerprint(sig, *self._inputs)
+            # If a constant has been set since it was first read, the code may hold either value.
+            if key == fingerprint(sig, *self._inputs, afresh=True) and self._store.check_cachable(cres):
+                code = dumps(self._store.reduce(cres))
+                self._store.locator.ensure_cache_path()
+                with replacing(self._file(sig, cres.codegen)) as draft:
+                    draft.write_bytes(_seal(key, code) + b"\n" + code)
+
+    def _file(self, sig: Any, codegen: Any) -> Path:
+        function = self._function
+        versions = sys.version, numba.__version__, llvmlite.__version__, np.__version__
+        variant = fingerprint(str(sig), function.__qualname__, codegen.magic_tuple(), versions)
+        return Path(
+            self._store.locator.get_cache_path(), f"{function.__module__}.{function.__name__}.{variant:.16}.nbk"
+        )
+
+
+def _seal(key: str, code: bytes) -> bytes:
+    return hashlib.sha256(key.encode() + code).hexdigest().encode()
+
+
+def _start_runtime(target_context: Any) -> None:
+    """numba's own way imports its whole compiler and SciPy's BLAS, which doubles the time of a short command."""
+    if numba.version_info.short <= _NEWEST_NUMBA_TRIED:
+        from numba.core.runtime import rtsys
+
         rtsys.initialize(target_context)
-        try:
-            return self._load_overload(sig, target_context)
-        except Exception:  # An entry that is damaged, or half written by another process, is compiled afresh.
-            with suppress(OSError):
-                self.flush()
-            return None
-
-    def save_overload(self, sig: Any, data: Any) -> None:
-        with suppress(OSError):  # A full or read-only disk costs time on the next run, and nothing else.
-            super().save_overload(sig, data)
-
-    def _index_key(self, sig: Any, codegen: Any) -> Any:
-        files = sorted({function.__code__.co_filename for function in _called_from(self._function)})
-        return super()._index_key(sig, codegen), tuple(os.path.getmtime(file) for file in files)
-
-
-def _called_from(function: Any) -> Iterator[Any]:
-    for name in function.__code__.co_names:
-        if callee := getattr(function.__globals__.get(name), "py_func", None):
-            yield callee
-            yield from _called_from(callee)
+    else:
+        target_context.refresh()
 
 
 class _CompileNotice(event.Listener):
@@ -52,9 +94,12 @@ class _CompileNotice(event.Listener):
     given = False
 
     def on_start(self, compilation: Any) -> None:
-        if not self.given and compilation.data["dispatcher"].py_func.__module__.startswith(("pricer.", "samplers.")):
+        dispatcher = compilation.data.get("dispatcher")
+        if not self.given and getattr(dispatcher, "__module__", "").startswith(("pricer.", "samplers.")):
             self.given = True
-            print("Compiling kernels for this machine. Later runs will load them from the cache.", file=sys.stderr)
+            is_kept = isinstance(getattr(dispatcher, "_cache", None), KernelCache)
+            later = "Later runs will load them from the cache." if is_kept else "They cannot be cached here."
+            print(f"Compiling kernels for this machine. {later}", file=sys.stderr)
 
     def on_end(self, compilation: Any) -> None:
         pass
@@ -80,8 +125,9 @@ class _LoadingClock(event.Listener):
 
 
 _loading = _LoadingClock()
-event.register("numba:compiler_lock", _loading)
-event.register("numba:compile", _CompileNotice())
+for _kind, _listener in (("numba:compiler_lock", _loading), ("numba:compile", _CompileNotice())):
+    with suppress(ValueError):  # A later numba may not have this event.
+        event.register(_kind, _listener)
 
 
 class Stopwatch:
