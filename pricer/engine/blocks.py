@@ -4,7 +4,8 @@ from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from functools import partial
+from typing import TYPE_CHECKING, Protocol, TypeVar
 
 import numpy as np
 
@@ -12,7 +13,10 @@ from pricer.engine.generators import SCRAMBLINGS
 from pricer.engine.options import Options
 from pricer.engine.streams import Block
 
-Value = TypeVar("Value")
+if TYPE_CHECKING:
+    from distributed import Client
+
+Value = TypeVar("Value", covariant=True)
 
 _PATH_STEPS = 2**17  # About 4 MB of normals and paths: in the cache, and long enough to hide Python's overhead.
 _FEWEST_PATHS = 256
@@ -52,9 +56,7 @@ class Blocks:
 def run(work: Callable[[Block], Value], blocks: Blocks, options: Options, batch: int = 8) -> Iterator[Value]:
     """Each block's result, in order. A thread takes up to `batch` blocks at a time, and few results wait in memory."""
     if options.executor is not None:
-        from pricer.engine.cluster import run_on_cluster
-
-        yield from run_on_cluster(work, blocks, options.executor)
+        yield from _on_cluster(work, blocks, options.executor)
         return
     threads = min(options.thread_count, len(blocks))
     if threads == 1:
@@ -63,21 +65,41 @@ def run(work: Callable[[Block], Value], blocks: Blocks, options: Options, batch:
     pool = ThreadPoolExecutor(threads, thread_name_prefix="pricer")
     try:
         batches = blocks.batches(max(1, min(batch, len(blocks) // (8 * threads))))
-        yield from in_order(lambda some: pool.submit(run_batch, work, some), batches, window=3 * threads)
+        yield from _in_order(lambda some: pool.submit(_run_batch, work, some), batches, lambda: threads)
     finally:
         pool.shutdown(cancel_futures=True)
 
 
-def run_batch(work: Callable[[Block], Value], blocks: Blocks) -> Sequence[Value]:
+def _on_cluster(work: Callable[[Block], Value], blocks: Blocks, client: "Client") -> Iterator[Value]:
+    """Closing the iterator cancels what is left."""
+    from pricer.engine.cluster import Run
+
+    def batches(left: Blocks) -> Iterator[Blocks]:
+        while len(left):
+            fair_share = max(len(blocks) // (2 * remote.threads), 1)
+            yield (batch := next(left.batches(min(remote.batch_size, fair_share))))
+            left = Blocks(left.size, batch.last, left.last)
+
+    with Run(client, partial(_run_batch, work)) as remote:
+        yield from _in_order(remote.submit, batches(blocks), lambda: remote.threads)
+
+
+def _run_batch(work: Callable[[Block], Value], blocks: Blocks) -> Sequence[Value]:
     return [work(block) for block in blocks]
 
 
-def in_order(submit: Callable[[Blocks], Any], batches: Iterator[Blocks], window: int) -> Iterator[Any]:
-    """The results of `submit`'s futures, block by block, with at most `window` batches in flight."""
-    pending: deque[Any] = deque()
+class _Pending(Protocol[Value]):
+    def result(self) -> Sequence[Value]: ...
+
+
+def _in_order(
+    submit: Callable[[Blocks], _Pending[Value]], batches: Iterator[Blocks], threads: Callable[[], int]
+) -> Iterator[Value]:
+    """The batches' results, block by block, with three batches in flight for each thread. A cluster's count varies."""
+    pending: deque[_Pending[Value]] = deque()
     for batch in batches:
         pending.append(submit(batch))
-        if len(pending) >= window:
+        while len(pending) >= 3 * threads():
             yield from pending.popleft().result()
     while pending:
         yield from pending.popleft().result()

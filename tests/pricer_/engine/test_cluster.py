@@ -1,5 +1,6 @@
 """A real scheduler and real worker processes, on loopback."""
 
+import asyncio
 import json
 import os
 import socket
@@ -18,6 +19,8 @@ distributed = pytest.importorskip("distributed")
 
 MODEL, MARKET = pricer.Heston(0.05, 0.6, 0.05, 0.4, -0.5), pricer.Market(100, rate=0.02)
 LOOPBACK = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
+
+LOCAL = {"host": "127.0.0.1", "protocol": "tcp", "dashboard_address": "127.0.0.1:0", "processes": False}
 
 
 @contextmanager
@@ -156,6 +159,8 @@ def test_a_cluster_with_no_worker_or_no_scheduler_is_an_error(run, tmp_path, mon
         result = run("heston --scheduler", address)
         assert result.status == 2 and f"has no workers. Start one: dask worker {address}" in result.err
 
+        assert "Waiting up to 2 seconds" in result.err
+
         with worker(address) as only:
             client.wait_for_workers(1, timeout=60)
             with pytest.warns(match="lost all its workers"), pytest.raises(ValueError, match="has no workers"):
@@ -164,6 +169,30 @@ def test_a_cluster_with_no_worker_or_no_scheduler_is_an_error(run, tmp_path, mon
         process.kill()
         with pytest.raises(ValueError, match="does not answer"):
             pricer.price(pricer.European(100, 1), MODEL, MARKET, executor=client)
+
+
+@pytest.mark.parametrize("by_address", [False, True])
+def test_an_adaptive_cluster_that_starts_empty_gives_the_price(by_address):
+    option = pricer.European(100, 1)
+    with distributed.LocalCluster(n_workers=0, threads_per_worker=1, **LOCAL) as empty:
+        empty.adapt(minimum=0, maximum=2, interval="100ms", wait_count=50)
+        with cluster.connected(empty.scheduler_address) if by_address else empty.get_client() as client:
+            there = pricer.price(option, MODEL, MARKET, executor=client)
+    assert there.price == pricer.price(option, MODEL, MARKET).price
+
+
+def test_a_worker_that_has_been_asked_for_is_given_longer(monkeypatch):
+    class Queued(distributed.Worker):
+        async def start_unsafe(self):
+            await asyncio.sleep(3)
+            return await super().start_unsafe()
+
+    monkeypatch.setattr(cluster, "_SECONDS_TO_CONNECT", 2.0)
+    monkeypatch.setattr(cluster, "_SECONDS_TO_RESTART", 2.0)
+    with distributed.LocalCluster(n_workers=0, worker_class=Queued, **LOCAL) as empty, empty.get_client() as client:
+        empty.adapt(minimum=0, maximum=1, interval="100ms", wait_count=50)
+        with pytest.warns(pricer.PricingWarning, match="Waiting up to 600 seconds"):
+            assert pricer.price(pricer.European(100, 1), MODEL, MARKET, paths=64, executor=client).paths == 64
 
 
 @pytest.mark.parametrize("listens", [False, True])
@@ -180,5 +209,5 @@ def test_an_unreachable_scheduler_is_an_error(run, monkeypatch, listens):
 
 def test_the_missing_extra_is_named(monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
-    with pytest.raises(ImportError, match=r"seven-league\[dask\]"), cluster.connected(""):
+    with pytest.raises(ImportError, match=r'In the checkout, run: pip install "\.\[dask\]"'), cluster.connected(""):
         pass
