@@ -5,9 +5,17 @@ import csv
 import datetime
 import io
 import os
+import warnings
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
+
+from pricer.files.number_formats import as_shown
+from pricer.market import PricingWarning
+
+if TYPE_CHECKING:
+    from openpyxl import Workbook
+    from openpyxl.cell.read_only import ReadOnlyCell
 
 FilePath = str | os.PathLike[str]
 Cell = str | float | datetime.date  # Only a workbook holds numbers and dates. An empty cell is "".
@@ -93,31 +101,67 @@ def sheet_names(path: FilePath, data: bytes) -> list[str]:
 
 
 def sheet_lines(path: FilePath, data: bytes, name: str) -> Iterator[Line]:
-    """A sheet's rows. A formula gives the value saved with it or, if there is none, its own text."""
+    """A sheet's rows. A formula gives the value saved with it or, if it was not calculated, its own text."""
+    from openpyxl.worksheet.cell_range import CellRange
 
-    def rows(values: bool) -> Iterator[Any]:
+    def rows(values: bool) -> Iterator[tuple["ReadOnlyCell", ...]]:
         sheet = _workbook(path, data, values)[name]
         sheet.reset_dimensions()  # Some writers state a wrong size.
         return sheet.iter_rows()
 
+    uncalculated: list[str] = []
+    arrays: list[tuple[CellRange, str]] = []  # An array formula is written only in the first of its cells.
     try:
-        for line, (values, formulas) in enumerate(zip(rows(True), rows(False), strict=True), start=1):
-            cells = [_cell(value, formula) for value, formula in zip(values, formulas, strict=True)]
+        pairs, is_stale = zip(rows(True), rows(False), strict=True), _awaits_calculation(data)
+        for line, (values, formulas) in enumerate(pairs, start=1):
+            cells = [_cell(saved) for saved in values]
+            for index, (saved, written) in enumerate(zip(values, formulas, strict=True)):
+                formula = None
+                if written.data_type == "f" and (is_stale or (saved.value is None and saved.data_type == "n")):
+                    formula = written.value
+                    if not isinstance(formula, str):
+                        arrays.append((CellRange(formula.ref), getattr(formula, "text", None) or "=TABLE()"))
+                if arrays and (formula or saved.value is not None):
+                    formula = next(
+                        (text for area, text in arrays if not area.isdisjoint(CellRange(saved.coordinate))), formula
+                    )
+                if formula:
+                    cells[index] = formula
+                    uncalculated.append(written.coordinate)
             if any(cell != "" for cell in cells):
                 yield line, cells
     except Exception as error:  # A damaged workbook fails in whichever parser meets the damage.
         raise _damaged(path) from error
+    if uncalculated:
+        places = ", ".join(uncalculated[:5]) + (" and more" if len(uncalculated) > 5 else "")
+        message = f"{path}, sheet {name}: a formula was never calculated, so it has no value ({places})."
+        warnings.warn(
+            f"{message} Recalculate the workbook in a spreadsheet, and save it.", PricingWarning, stacklevel=2
+        )
 
 
-def _cell(saved: Any, formula: Any) -> Cell:
-    value = formula.value if saved.value is None and saved.data_type == "n" else saved.value
+def _cell(saved: "ReadOnlyCell") -> Cell:
+    value = saved.value
     if isinstance(value, int | float) and not isinstance(value, bool):
-        return f"{value * 100:.15g}%" if "%" in saved.number_format else float(value)
+        return as_shown(value, saved.number_format)
     return value if isinstance(value, datetime.date) else "" if value is None else str(value).strip()
 
 
-def _workbook(path: FilePath, data: bytes, values: bool) -> Any:
-    import warnings
+def _awaits_calculation(data: bytes) -> bool:
+    """Whether the workbook says that its formulas' saved values are placeholders, or out of date."""
+    import zipfile
+    from xml.etree import ElementTree
+
+    # openpyxl reports fullCalcOnLoad as set where the file leaves it out.
+    archive = zipfile.ZipFile(io.BytesIO(data))
+    parts = (ElementTree.fromstring(archive.read(name)) for name in archive.namelist() if name.endswith("workbook.xml"))
+    settings = {key: value for part in parts for each in part.iterfind("{*}calcPr") for key, value in each.items()}
+    on, off = ("1", "true"), ("0", "false")
+    is_manual = settings.get("calcMode") == "manual" and settings.get("calcOnSave") in off
+    return settings.get("fullCalcOnLoad") in on or settings.get("calcCompleted") in off or is_manual
+
+
+def _workbook(path: FilePath, data: bytes, values: bool) -> "Workbook":
     import zipfile
 
     import openpyxl
