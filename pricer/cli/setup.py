@@ -164,6 +164,7 @@ def _market(base: Market, flags: Flags, rate: Rate | None, dividend: Rate | None
 
 
 def read_rate(name: str, flags: Flags, today: Any) -> Rate | None:
+    """The number or the curve that `--rate` or `--dividend` gives. How a file was read goes to standard error."""
     if (text := flags.get(name)) is None:
         return None
     try:
@@ -171,6 +172,8 @@ def read_rate(name: str, flags: Flags, today: Any) -> Rate | None:
     except click.BadParameter:
         if not Path(text).expanduser().exists():
             raise ValueError(f"{name} must be a number such as 0.03 or 3%, or a file of rates; got {text!r}.") from None
-    from pricer.files.curves import read_curve
+    from pricer.files.curves.reading import curve_and_account
 
-    return read_curve(text, today, flags["table_format"])
+    curve, account = curve_and_account(text, today, flags["table_format"], kind=name)
+    click.echo(account, err=True)
+    return curve
