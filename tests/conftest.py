@@ -1,3 +1,4 @@
+import importlib.util
 import json
 from dataclasses import dataclass
 
@@ -8,6 +9,11 @@ from pricer.cli.main import main
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
+
+
+def pytest_runtest_setup(item):
+    if item.get_closest_marker("torch") and importlib.util.find_spec("torch") is None:
+        pytest.skip('needs torch: pip install ".[train]"')
 
 
 @dataclass

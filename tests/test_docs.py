@@ -30,6 +30,16 @@ def test_examples_run_and_links_lead_somewhere(page, tmp_path, monkeypatch):
     assert [link for link in links if not (page.parent / link).exists()] == []
 
 
+def test_ci_runs_the_readmes_test_command():
+    (command,) = re.findall(r"^python3 .*pytest.*", PAGES[0].read_text(encoding="utf-8"), re.MULTILINE)
+    assert command in (ROOT / ".ci" / "run").read_text(encoding="utf-8").splitlines()
+
+
+def test_nothing_advises_installing_by_a_name_that_is_not_on_pypi():
+    files = [*PAGES, *(file for package in ("pricer", "samplers") for file in (ROOT / package).rglob("*.py"))]
+    assert [file for file in files if re.search(r"install \W*seven.league", file.read_text(encoding="utf-8"))] == []
+
+
 @pytest.mark.parametrize("package", [pricer, samplers])
 def test_every_public_name_loads_and_is_documented(package):
     text = "".join(page.read_text(encoding="utf-8") for page in PAGES)

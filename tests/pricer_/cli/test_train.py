@@ -1,3 +1,4 @@
+import importlib
 import sys
 
 import pytest
@@ -5,6 +6,7 @@ import pytest
 from samplers.training import presets
 
 
+@pytest.mark.torch
 @pytest.mark.parametrize("name", ["cir", "squared-vol"])
 def test_a_short_run_learns_and_its_file_is_used(run, tmp_path, name):
     untrained, trained = (
@@ -20,6 +22,7 @@ def test_a_short_run_learns_and_its_file_is_used(run, tmp_path, name):
     )
 
 
+@pytest.mark.torch
 def test_a_seed_fixes_the_file(run, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     files = []
@@ -51,5 +54,6 @@ def test_bad_input_fails_before_the_work(run, words, message):
 
 
 def test_without_torch_the_extra_is_named(run, monkeypatch, tmp_path):
+    importlib.import_module("samplers.training.shipped")  # SciPy's import would trip on the None below.
     monkeypatch.setitem(sys.modules, "torch", None)
     assert "'train' extra" in run("train cir --output", tmp_path / "net").err

@@ -4,8 +4,10 @@ import pytest
 from samplers.training import adam
 
 
+@pytest.mark.torch
 def test_two_epochs_match_torch():
-    torch = pytest.importorskip("torch")
+    import torch
+
     rng, sizes, batch = np.random.default_rng(0), [3, 20, 11, 5], 16
     rows = [rng.uniform(0, 2, (70, width)).astype(np.float32) for width in (3, 5, 5)]  # The last batch is short.
     state = adam.initial_state(sizes, rng)
