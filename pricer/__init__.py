@@ -6,9 +6,8 @@ from samplers.lazy import exports
 
 if TYPE_CHECKING:
     from pricer.analytic.reference import reference_price
-    from pricer.calibration.fit import calibrate
+    from pricer.calibration.implied import implied_vol
     from pricer.calibration.quotes import Quotes
-    from pricer.calibration.result import Calibration
     from pricer.dates import years
     from pricer.engine.book.pricing import price_book
     from pricer.engine.book.trade import BookResult, Trade
@@ -18,9 +17,10 @@ if TYPE_CHECKING:
     from pricer.files.curves import read_curve
     from pricer.files.model_file import read_model
     from pricer.files.path_file import read_paths
-    from pricer.files.quotes import read_quotes
+    from pricer.files.quotes.reader import read_quotes
     from pricer.files.table import TableFormat
     from pricer.files.trades import read_trades
+    from pricer.fitting import Calibration, calibrate
     from pricer.market import Market, PricingWarning, ZeroCurve
     from pricer.models import SABR, Bates, Heston, PiecewiseHeston
     from pricer.paths import Paths
@@ -71,6 +71,7 @@ __all__ = [
     "VarianceSwap",
     "ZeroCurve",
     "calibrate",
+    "implied_vol",
     "price",
     "price_book",
     "read_curve",
@@ -87,9 +88,8 @@ __getattr__ = exports(
     __name__,
     {
         "analytic.reference": ["reference_price"],
-        "calibration.fit": ["calibrate"],
+        "calibration.implied": ["implied_vol"],
         "calibration.quotes": ["Quotes"],
-        "calibration.result": ["Calibration"],
         "dates": ["years"],
         "engine.book.pricing": ["price_book"],
         "engine.book.trade": ["Trade", "BookResult"],
@@ -99,9 +99,10 @@ __getattr__ = exports(
         "files.curves": ["read_curve"],
         "files.model_file": ["read_model"],
         "files.path_file": ["read_paths"],
-        "files.quotes": ["read_quotes"],
+        "files.quotes.reader": ["read_quotes"],
         "files.table": ["TableFormat"],
         "files.trades": ["read_trades"],
+        "fitting": ["Calibration", "calibrate"],
         "market": ["Market", "PricingWarning", "ZeroCurve"],
         "models": ["SABR", "Bates", "Heston", "PiecewiseHeston"],
         "paths": ["Paths"],

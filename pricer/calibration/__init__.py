@@ -1,1 +1,1 @@
-"""Fitting a model to quotes: forwards first, then usable volatilities, then least squares."""
+"""Takes quotes and gives a fit: forwards first, then usable volatilities, then least squares. It reads no file."""

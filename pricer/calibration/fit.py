@@ -1,86 +1,102 @@
-"""`calibrate`: from quotes to a model and its market."""
+"""From quotes to a model and its market."""
 
-import os
 import warnings
 from collections.abc import Mapping
-from dataclasses import fields
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
-from pricer.calibration import heston, sabr
+from pricer.calibration import doubts, heston, sabr
 from pricer.calibration.forwards import Forwards, Given
+from pricer.calibration.model_set import ModelSet
 from pricer.calibration.quotes import Quotes
-from pricer.calibration.result import Calibration
-from pricer.calibration.surface import SOURCES, Surface, screen
-from pricer.files.model_file import ModelFile
-from pricer.files.quotes import read_quotes
-from pricer.files.sheets import FilePath
-from pricer.market import Market, PricingWarning, Rate
+from pricer.calibration.result import Fit
+from pricer.calibration.screening import Screened, screen
+from pricer.calibration.search import Solution
+from pricer.calibration.selection import Selection
+from pricer.calibration.surface import Surface
+from pricer.market import Market, PricingWarning
 from pricer.models import MODELS, SABR, Model
+from pricer.models.fitted import mark_fitted
 from samplers import checks
+from samplers.checks import FloatArray
 
 MAX_QUOTES = 50_000
 
 _RANGES = {"heston": heston.HESTON, "bates": heston.BATES, "sabr": sabr.RANGES}
-_POOR_FIT = 0.15  # The root mean square error, as a share of the mean volatility.
+_EXERCISE_NOTES: dict[str | None, list[str]] = {
+    None: ["The quotes are taken as European. Options on single stocks and funds are mostly American."],
+    "american": ["The options are American, but are fitted as European."],
+    "european": [],
+}
 
 
-def calibrate(
-    model: str | type[Model],
-    quotes: Quotes | FilePath,
-    *,
-    spot: float | None = None,
-    forward: float | None = None,
-    rate: Rate | None = None,
-    dividend: Rate | None = None,
-    fix: Mapping[str, float] | None = None,
-    use: str | None = None,
-) -> Calibration:
-    """Fits "heston", "bates" or "sabr" by least squares in implied volatility. It needs no starting guess.
+@dataclass(frozen=True)
+class _Found:
+    """What one model's search gives. `surface` holds the quotes that it could use."""
 
-    quotes: a `Quotes`, or the path of a file. `read_quotes` takes options for the file.
-    spot, forward, rate, dividend: overrule what the quotes say or imply.
-    fix: parameters to hold, such as {"beta": 0.5}. SABR's shift is never fitted.
-    use: "bid-ask", "vol" or "price". By default, the first of those that the quotes have.
-    """
+    entries: dict[float | None, tuple[Model, Market]]
+    solutions: list[Solution]
+    surface: Surface
+    vols: FloatArray
+    notes: list[str]
+
+
+def fit_model(
+    model: str | type[Model], quotes: Quotes, given: Given, fix: Mapping[str, float], selection: Selection
+) -> Fit:
+    """Screens the quotes, fits the model, and warns of whatever looks absurd. `pricer.calibrate` has the arguments."""
     name = checks.one_of("model", getattr(model, "name", model), _RANGES)
-    fixed = _checked(name, fix or {})
-    use = use and checks.one_of("use", use, SOURCES)
-    if not isinstance(quotes, Quotes | str | os.PathLike):
-        raise ValueError(f"quotes must be a pricer.Quotes or the path of a file, got {type(quotes).__name__}.")
-    quotes = quotes if isinstance(quotes, Quotes) else read_quotes(quotes)
-    given = _given(name, quotes, spot, forward, rate, dividend)
+    fixed, given = _checked(name, fix), _given(name, quotes, given, selection)
     least = max(len(_RANGES[name].keys() - fixed.keys()), 1)
-    surface, forwards, skipped = screen(quotes, given, use, _shift(name, quotes, fixed), name == "sabr", least)
+    screened = screen(quotes, given, selection, _shift(name, quotes, fixed), name == "sabr", least)
+    surface, forwards = screened.surface, screened.forwards
     if len(surface) > MAX_QUOTES:
-        raise ValueError(f"A fit takes at most {MAX_QUOTES:,} usable quotes, got {len(surface):,}. Thin them out.")
+        advice = "Narrow them with --maturities or --moneyness"
+        raise ValueError(f"A fit takes at most {MAX_QUOTES:,} usable quotes, got {len(surface):,}. {advice}.")
+    _warn([*screened.doubts, *forwards.doubts, *doubts.about_scale(surface), *doubts.about_forwards(forwards, surface)])
 
     with warnings.catch_warnings(action="ignore", category=PricingWarning):  # No trial value is a typing slip.
-        fit = _fit_sabr if name == "sabr" else _fit_heston
-        result = fit(name, surface, forwards, fixed, skipped, quotes)
-    for doubt in _doubts(result, given):
-        warnings.warn(doubt, PricingWarning, stacklevel=2)
-    return result
+        found = _fit_sabr(surface, forwards, fixed) if name == "sabr" else _fit_heston(name, surface, forwards, fixed)
+    fit = _result(found, screened, quotes)
+    _warn(doubts.about_fit(fit, fixed))
+    return fit
 
 
-def _fit_heston(
-    name: str, surface: Surface, forwards: Forwards, fixed: dict[str, float], skipped: dict[str, int], quotes: Quotes
-) -> Calibration:
+def _warn(messages: list[str]) -> None:
+    for message in messages:
+        warnings.warn(message, PricingWarning, stacklevel=4)
+
+
+def _result(found: _Found, screened: Screened, quotes: Quotes) -> Fit:
+    forwards, lost = screened.forwards, len(screened.surface) - len(found.surface)
+    return Fit(
+        contents=ModelSet(found.entries, quotes.today),
+        converged=all(solution.converged for solution in found.solutions),
+        on_bound=tuple(dict.fromkeys(name for solution in found.solutions for name in solution.on_bound)),
+        skipped=screened.skipped | ({"too few strikes at the expiry": lost} if lost else {}),
+        notes=(*quotes.reading.notes, *_EXERCISE_NOTES[quotes.exercise_style], *forwards.notes, *found.notes),
+        surface=found.surface,
+        model_vol=found.vols,
+        forward_sources=dict(zip(forwards.times.tolist(), forwards.sources, strict=True)),
+        use=screened.use,
+        reading=quotes.reading,
+    )
+
+
+def _fit_heston(name: str, surface: Surface, forwards: Forwards, fixed: dict[str, float]) -> _Found:
     solution, vols = heston.fit_heston(MODELS[name], surface, fixed)  # type: ignore[arg-type]
-    market, notes = forwards.market(surface.maturity), list(forwards.notes)
+    market, notes = forwards.market(surface.maturity), []
     if forwards.given.spot is None and not market.is_forward:
         notes.append("No spot is given, so it is extrapolated from the forwards. Set it with --spot.")
     if np.ptp(surface.maturity) == 0 and not {"kappa", "theta"} <= fixed.keys():
         notes.append("One expiry cannot tell v0, kappa and theta apart: trust the fit at that expiry only.")
-    contents = ModelFile({None: (MODELS[name](**solution.values), market)}, quotes.today)  # type: ignore[arg-type]
-    sources = dict(zip(forwards.times.tolist(), forwards.sources, strict=True))
-    return Calibration(contents, solution.converged, solution.on_bound, skipped, tuple(notes), surface, vols, sources)
+    model = mark_fitted(MODELS[name](**solution.values), surface.maturity)  # type: ignore[arg-type]
+    return _Found({None: (model, market)}, [solution], surface, vols, notes)
 
 
-def _fit_sabr(
-    name: str, surface: Surface, forwards: Forwards, fixed: dict[str, float], skipped: dict[str, int], quotes: Quotes
-) -> Calibration:
-    notes = list(forwards.notes)
+def _fit_sabr(surface: Surface, forwards: Forwards, fixed: dict[str, float]) -> _Found:
+    notes = []
     if np.minimum(surface.strike, surface.forward).min() <= -surface.shift:
         if fixed.setdefault("beta", 0.0) > 0:
             raise ValueError("Some strikes or forwards are not above minus the shift. Fix beta=0, or a larger shift.")
@@ -88,52 +104,46 @@ def _fit_sabr(
     elif "beta" not in fixed:
         notes.append("A smile hardly tells beta from rho. Most desks fix it, as in --fix beta=0.5.")
     least = len(sabr.RANGES.keys() - fixed.keys())
-    times = [smile.maturity[0] for smile in surface.smiles() if np.unique(smile.strike).size >= least]
+    times = [float(smile.maturity[0]) for smile in surface.smiles() if np.unique(smile.strike).size >= least]
     if not times:
         raise ValueError(f"A SABR smile needs {least} strikes at one expiry, and none has them. Fix a parameter.")
-    if not (kept := np.isin(surface.maturity, times)).all():
-        surface, skipped = surface.only(kept), skipped | {"too few strikes at the expiry": int((~kept).sum())}
+    surface = surface.only(np.isin(surface.maturity, times))
 
     solutions, vols = zip(*(sabr.fit_smile(smile, fixed) for smile in surface.smiles()), strict=True)
     has_spot = forwards.given.spot is not None and min(forwards.given.spot, surface.forward.min()) > 0
     entries: dict[float | None, tuple[Model, Market]] = {
-        float(time): (SABR(**solution.values), forwards.market(np.array(times if has_spot else [time])))
+        time: (mark_fitted(SABR(**solution.values), [time]), forwards.market(np.array(times if has_spot else [time])))
         for time, solution in zip(times, solutions, strict=True)
     }
-    on_bound = tuple(dict.fromkeys(parameter for solution in solutions for parameter in solution.on_bound))
-    converged, contents = all(solution.converged for solution in solutions), ModelFile(entries, quotes.today)
-    sources = dict(zip(forwards.times.tolist(), forwards.sources, strict=True))
-    return Calibration(contents, converged, on_bound, skipped, tuple(notes), surface, np.concatenate(vols), sources)
+    return _Found(entries, list(solutions), surface, np.concatenate(vols), notes)
 
 
 def _checked(name: str, fix: Mapping[str, float]) -> dict[str, float]:
     names = [field.name for field in fields(MODELS[name])]
     if not isinstance(fix, Mapping):
         raise ValueError(f"fix must map parameters to values, as in {{'{names[1]}': 0.5}}; got {fix!r}.")
+    fix = {key: value for key, value in fix.items() if key != "fitted_expiries"}  # As `vars(fit.model)` holds.
     fixed = {checks.one_of("a fixed parameter", key, names): checks.finite(key, value) for key, value in fix.items()}
     MODELS[name](**dict.fromkeys(names, 0.5) | fixed)  # type: ignore[arg-type]  # The model checks their ranges.
     return fixed
 
 
-def _given(
-    name: str, quotes: Quotes, spot: float | None, forward: float | None, rate: Rate | None, dividend: Rate | None
-) -> Given:
+def _given(name: str, quotes: Quotes, given: Given, selection: Selection) -> Given:
+    """What the user gave, checked, with the quotes' own spot if no other is given."""
+    spot, forward, rate, dividend = given.spot, given.forward, given.rate, given.dividend
     if forward is not None and (spot is not None or dividend is not None):
         raise ValueError("Give either a forward, or a spot and a dividend.")
-    if forward is not None and np.unique(quotes.maturity[quotes.maturity > 0]).size > 1:
+    chosen = quotes.maturity[(quotes.maturity > 0) & selection.has_maturity(quotes.maturity)]
+    if forward is not None and np.unique(chosen).size > 1:
         message = "One forward is given for several expiries. If they differ, add a forward column, or give --spot."
-        warnings.warn(message, PricingWarning, stacklevel=3)
+        warnings.warn(message, PricingWarning, stacklevel=4)
     spot = quotes.spot if spot is None and forward is None else spot
     if dividend is not None and spot is None:
         raise ValueError("A dividend needs a spot. Give --spot.")
     Market(1.0, 0.0 if rate is None else rate, 0.0 if dividend is None else dividend)  # It checks the rates.
     check = checks.finite if name == "sabr" else checks.positive
-    return Given(
-        None if spot is None else check("spot", spot),
-        None if forward is None else check("forward", forward),
-        rate,
-        dividend,
-    )
+    spot = None if spot is None else check("spot", spot)
+    return replace(given, spot=spot, forward=None if forward is None else check("forward", forward))
 
 
 def _shift(name: str, quotes: Quotes, fixed: dict[str, float]) -> float:
@@ -144,19 +154,3 @@ def _shift(name: str, quotes: Quotes, fixed: dict[str, float]) -> float:
     if shift and name != "sabr":
         raise ValueError(f"The quotes have a shift of {shift:g}, which only SABR takes.")
     return shift
-
-
-def _doubts(result: Calibration, given: Given) -> list[str]:
-    surface, doubts = result.surface, []
-    if not result.converged:
-        doubts.append("The fit did not converge. These are the best parameters it found; fixing one may help.")
-    if result.rmse_vol > _POOR_FIT * surface.vol.mean():
-        doubts.append(f"The fit is poor, with an RMSE of {result.rmse_vol:.3g}. Check the spot and the worst quotes.")
-    if surface.maturity.max() > 50:
-        doubts.append(f"A maturity is {surface.maturity.max():g} years. If those are days, name the column 'days'.")
-    strikes, forward = surface.strike + surface.shift, surface.forward[0] + surface.shift
-    if not surface.is_normal and not strikes.min() / 1.5 < forward < strikes.max() * 1.5:
-        doubts.append(f"The forward, {surface.forward[0]:g}, is far from every strike. Check the spot and the units.")
-    elif given.spot and abs(surface.forward[0] - given.spot) > abs(given.spot) * (0.02 + 0.5 * surface.maturity[0]):
-        doubts.append(f"The spot, {given.spot:g}, is far from the first forward, {surface.forward[0]:g}. Check it.")
-    return doubts

@@ -11,6 +11,7 @@ from samplers.checks import FloatArray
 
 _PAIRS_FOR_RATE, _PAIRS_FOR_FORWARD = 30, 7  # Those nearest the money, where both sides trade.
 _RATE_TOLERANCE = 0.01  # The standard error beyond which parity is taken to say nothing about the rate.
+_LOWEST_RATE = -0.015  # No currency's rate has been so low. Early exercise makes parity imply it.
 _CARRY_REACH = 2.0  # The carry is extended to this many times the last expiry that shows it.
 
 
@@ -33,21 +34,32 @@ class Forwards:
     rates: FloatArray
     sources: list[str]
     given: Given
+    parity: FloatArray
+    """The forward that calls and puts imply, whether or not it is the one taken."""
     notes: list[str]
+    doubts: list[str]
 
     @classmethod
-    def of(cls, quotes: Quotes, prices: FloatArray, given: Given) -> "Forwards":
-        """`prices` holds each quote's price, or NaN where it has no sound one."""
-        times = np.unique(quotes.maturity[quotes.maturity > 0])
+    def of(cls, quotes: Quotes, live: np.ndarray, prices: FloatArray, given: Given) -> "Forwards":
+        """For the expiries of the `live` quotes. `prices` holds each quote's price, or NaN if it has no sound one."""
+        times = np.unique(quotes.maturity[live])
         expiries = [np.flatnonzero(quotes.maturity == time) for time in times]
         pairs = [_pairs(quotes.strike[rows], quotes.sign[rows], prices[rows]) for rows in expiries]
         if any(strikes.size > 3 and (np.diff(gaps[np.argsort(strikes)]) > 0).all() for strikes, gaps in pairs):
             raise ValueError("The calls gain on the puts as the strike rises. Are their labels swapped?")
-        notes = []
+        notes, doubts = [], []
 
         rates = _to_expiries("rate", given.rate, quotes, times, expiries)
         if np.isnan(rates).all():
             rates = np.array([_parity_rate(*pair, time) for pair, time in zip(pairs, times, strict=True)])
+            if quotes.exercise_style != "european" and (rates < _LOWEST_RATE).any():
+                doubts.append(
+                    f"Put-call parity implies a rate of {np.nanmin(rates):.1%}, so the options are probably American. "
+                    "They are fitted as European, and the negative rates are not used. Give --rate."
+                )
+            if doubts or quotes.exercise_style == "american":
+                rates[rates < 0] = np.nan
+            rates[rates <= -0.03] = np.nan
             stated = given.forward is not None or np.isfinite(quotes.forward).all()
             if np.isfinite(rates).any():
                 notes.append("Rates are implied by put-call parity.")
@@ -60,11 +72,11 @@ class Forwards:
         sources = np.where(np.isnan(forwards), "spot", "given").astype(object)
         if given.spot is not None:
             forwards = np.where(np.isnan(forwards), given.spot * np.exp((rates - dividends) * times), forwards)
-        for index in np.flatnonzero(np.isnan(forwards)):
-            strikes, gaps = (values[:_PAIRS_FOR_FORWARD] for values in pairs[index])
-            if strikes.size:
-                forwards[index] = np.median(strikes + gaps * math.exp(rates[index] * times[index]))
-                sources[index] = "parity"
+        parity = np.array(
+            [_parity_forward(*pair, growth) for pair, growth in zip(pairs, np.exp(rates * times), strict=True)]
+        )
+        sources[np.isnan(forwards) & np.isfinite(parity)] = "parity"
+        forwards = np.where(np.isnan(forwards), parity, forwards)
 
         known = np.isfinite(forwards)
         if not known.any():
@@ -81,7 +93,7 @@ class Forwards:
             guesses = np.exp(np.interp(times, anchors, levels) + carry * (times - times.clip(anchors[0], anchors[-1])))
             forwards = np.where(known, forwards, np.where(times <= _CARRY_REACH * anchors[-1], guesses, np.nan))
             sources[~known] = "interpolated"
-        return cls(times, forwards, rates, list(sources), given, notes)
+        return cls(times, forwards, rates, list(sources), given, parity, notes, doubts)
 
     def market(self, times: FloatArray) -> Market:
         """A market that returns the forwards and the discount factors at these expiries."""
@@ -112,7 +124,8 @@ def _to_expiries(
             if np.ptp(values) > 2e-3 * (abs(result[index]) if name == "forward" else 1):
                 raise ValueError(
                     f"{name} must be the same for all quotes of one expiry, but at {times[index]:.4g} years it runs "
-                    f"from {values.min():g} to {values.max():g}."
+                    f"from {values.min():g} to {values.max():g}. Keep one underlying or swap with --where, or ignore "
+                    f"the column with --column {name}=."
                 )
     return result
 
@@ -129,6 +142,10 @@ def _pairs(strikes: FloatArray, signs: FloatArray, prices: FloatArray) -> tuple[
     return levels[order], (call - put)[order]
 
 
+def _parity_forward(strikes: FloatArray, gaps: FloatArray, growth: float) -> float:
+    return float(np.median((strikes + gaps * growth)[:_PAIRS_FOR_FORWARD])) if strikes.size else math.nan
+
+
 def _parity_rate(strikes: FloatArray, gaps: FloatArray, time: float) -> float:
     """The call less the put falls with the strike at the discount factor. Medians of slopes ignore a stale quote."""
     strikes, gaps = strikes[:_PAIRS_FOR_RATE], gaps[:_PAIRS_FOR_RATE]
@@ -140,7 +157,7 @@ def _parity_rate(strikes: FloatArray, gaps: FloatArray, time: float) -> float:
     error = 1.5 * np.median(np.abs(levels - np.median(levels))) / (strikes.std() * math.sqrt(strikes.size - 2))
     if discount <= 0 or error > _RATE_TOLERANCE * time * discount:
         return math.nan
-    return rate if -0.03 < (rate := -math.log(discount) / time) < 0.5 else math.nan
+    return rate if (rate := -math.log(discount) / time) < 0.5 else math.nan
 
 
 def _filled(times: FloatArray, values: FloatArray) -> FloatArray:

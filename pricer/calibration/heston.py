@@ -42,7 +42,9 @@ def fit_heston(kind: type[Heston], surface: Surface, fixed: Mapping[str, float])
             errors = _errors(surface, pricer, kind, exact)
             solution = search.best(errors, [values])
             values, vols = solution.values, reference_vols(kind(**solution.values), surface)
-            quick = errors({name: np.array([value]) for name, value in values.items()})[0] + surface.vol
+            quick = (
+                errors({name: np.array([value]) for name, value in values.items()})[0] / surface.weight + surface.vol
+            )
             if not (wrong := np.abs(quick - vols) > _AGREEMENT).any():
                 break
             exact = exact | wrong
@@ -74,7 +76,7 @@ def _rough_fit(search: Search, surface: Surface) -> Values:
 def _errors(
     surface: Surface, pricer: FilonPricer, kind: type[Heston] = Heston, exact: np.ndarray | None = None
 ) -> Errors:
-    """Model less market volatility: by Filon's sums, but by the reference price for the quotes marked `exact`."""
+    """Model less market volatility, weighted: by Filon's sums, but by the reference price where marked `exact`."""
     bound = np.minimum(surface.forward, surface.strike)
 
     def errors(columns: dict[str, FloatArray]) -> FloatArray:
@@ -85,7 +87,7 @@ def _errors(
             for row, parameters in zip(vols, zip(*columns.values(), strict=True), strict=True):
                 with suppress(fourier.NotConverged):
                     row[exact] = reference_vols(kind(*parameters), surface.only(exact))
-        return vols - surface.vol
+        return (vols - surface.vol) * surface.weight
 
     return errors
 

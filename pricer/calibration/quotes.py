@@ -1,10 +1,11 @@
 """Option quotes as the user has them, before any is left out."""
 
 import datetime
-from dataclasses import KW_ONLY, dataclass
-from typing import Any
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, field
 
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
 from pricer import dates
 from samplers import checks
@@ -13,40 +14,87 @@ from samplers.checks import FloatArray
 VALUES = ("implied_vol", "normal_vol", "price", "bid", "ask")
 NUMBERS = ("strike", *VALUES, "forward", "rate", "dividend", "shift")
 
+Times = dates.When | Sequence[dates.When] | ArrayLike
 
-@dataclass(frozen=True, eq=False)
+
+@dataclass(frozen=True)
+class Reading:
+    """How a table was read. It is empty for quotes that were given as arrays."""
+
+    layout: str | None = None
+    """The vendor whose layout was recognised."""
+    columns: Mapping[str, str] = field(default_factory=dict)
+    """The column behind each field."""
+    units: Mapping[str, str] = field(default_factory=dict)
+    """The unit that a field was taken to be in."""
+    ignored: tuple[str, ...] = ()
+    """The columns that were not read."""
+    notes: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, eq=False, init=False)
 class Quotes:
-    """Columns of European option quotes, which broadcast together. NaN or None marks a missing value.
+    """Columns of option quotes, which broadcast together and are kept as flat arrays. NaN or None marks a gap.
 
-    maturity: years, tenors, or dates (with `today`).
+    strike: in the units of the spot or the forward.
+    maturity: years, tenors, durations, or dates (with `today`). It is kept as years.
     type: "call" or "put". Volatilities need none.
-    implied_vol: the Black volatility of the forward plus `shift`. `normal_vol` is Bachelier's.
+    implied_vol: the Black volatility of the forward plus `shift`, as a fraction.
+    normal_vol: Bachelier's volatility, in the strike's units: 0.0085 is 85 bp.
     price, bid, ask: as paid today.
-    forward, rate, dividend: to each quote's maturity.
+    forward, rate, dividend: to each quote's maturity. Rates are continuously compounded fractions.
+    spot, today: one value for all the quotes.
+    exercise_style: "european" or "american", where that is known. Either is fitted as European.
+    reading: what `read_quotes` made of the table.
+
+    >>> len(Quotes([90, 100, 110], [["3M"], ["1Y"]], implied_vol=[0.24, 0.2, 0.18], spot=100))
+    6
     """
 
-    strike: Any
-    maturity: Any
+    strike: FloatArray
+    maturity: FloatArray
     _: KW_ONLY
-    type: Any = None
-    implied_vol: Any = None
-    normal_vol: Any = None
-    price: Any = None
-    bid: Any = None
-    ask: Any = None
-    forward: Any = None
-    rate: Any = None
-    dividend: Any = None
-    shift: Any = None
-    spot: float | None = None
-    today: datetime.date | None = None
+    type: NDArray[np.str_]
+    implied_vol: FloatArray
+    normal_vol: FloatArray
+    price: FloatArray
+    bid: FloatArray
+    ask: FloatArray
+    forward: FloatArray
+    rate: FloatArray
+    dividend: FloatArray
+    shift: FloatArray
+    spot: float | None
+    today: datetime.date | None
+    exercise_style: str | None
+    reading: Reading = field(repr=False)
 
-    def __post_init__(self) -> None:
-        today = None if self.today is None else dates.calendar_date("today", self.today)
-        columns = {name: _numbers(name, getattr(self, name)) for name in NUMBERS}
+    def __init__(
+        self,
+        strike: ArrayLike,
+        maturity: Times,
+        *,
+        type: ArrayLike | None = None,
+        implied_vol: ArrayLike | None = None,
+        normal_vol: ArrayLike | None = None,
+        price: ArrayLike | None = None,
+        bid: ArrayLike | None = None,
+        ask: ArrayLike | None = None,
+        forward: ArrayLike | None = None,
+        rate: ArrayLike | None = None,
+        dividend: ArrayLike | None = None,
+        shift: ArrayLike | None = None,
+        spot: float | None = None,
+        today: datetime.date | str | None = None,
+        exercise_style: str | None = None,
+        reading: Reading | None = None,
+    ) -> None:
+        today = None if today is None else dates.calendar_date("today", today)
+        numbers = (strike, implied_vol, normal_vol, price, bid, ask, forward, rate, dividend, shift)
+        columns = {name: _numbers(name, values) for name, values in zip(NUMBERS, numbers, strict=True)}
         checks.finite_array("strike", columns["strike"])
-        columns["maturity"] = _each(self.maturity, lambda when: dates.years(when, today, name="maturity"))
-        columns["type"] = _each(self.type, lambda kind: checks.one_of("type", kind, ("call", "put")) if kind else "")
+        columns["maturity"] = _each(maturity, lambda when: dates.years(when, today, name="maturity"))
+        columns["type"] = _each(type, lambda kind: checks.one_of("type", kind, ("call", "put")) if kind else "")
         try:
             columns = dict(zip(columns, map(np.ravel, np.broadcast_arrays(*columns.values())), strict=True))
         except ValueError:
@@ -55,7 +103,9 @@ class Quotes:
         if all(np.isnan(columns[name]).all() for name in VALUES):
             raise ValueError("The quotes need an implied_vol, a normal_vol, a price, or a bid and an ask.")
         dates.future_time("maturity", max(columns["maturity"].max(), 1.0))  # Expired quotes are counted later.
-        checks.store(self, **columns, today=today, spot=None if self.spot is None else checks.finite("spot", self.spot))
+        style = exercise_style and checks.one_of("exercise_style", exercise_style, ("european", "american"))
+        spot = None if spot is None else checks.finite("spot", spot)
+        checks.store(self, **columns, spot=spot, today=today, exercise_style=style, reading=reading or Reading())
 
     def __len__(self) -> int:
         return len(self.strike)
@@ -66,8 +116,10 @@ class Quotes:
         return (self.type == "call") - (self.type == "put").astype(np.float64)
 
 
-def _numbers(name: str, values: Any) -> FloatArray:
+def _numbers(name: str, values: ArrayLike | None) -> np.ndarray:
     try:
+        if np.asarray(values).dtype.kind in "Mm":  # NumPy would turn dates and durations into counts.
+            raise TypeError
         array = np.array(values, dtype=np.float64)
     except (TypeError, ValueError):
         raise ValueError(f"{name} must be a number or an array of numbers, got {values!r:.80}.") from None
@@ -75,7 +127,10 @@ def _numbers(name: str, values: Any) -> FloatArray:
     return array
 
 
-def _each(values: Any, convert: Any) -> np.ndarray:
+def _each(values: object, convert: Callable[..., float | str]) -> np.ndarray:
+    """Converts each element as it was given: NumPy would cast a mixed list to one type, and lose the units of time."""
+    if isinstance(values, list | tuple):
+        return np.array([_each(value, convert) for value in values])
     array = np.asarray(values)
-    array = array.astype("datetime64[D]") if array.dtype.kind == "M" else array
-    return np.reshape([convert(value) for value in array.ravel().tolist()], array.shape)
+    elements = array.flat if array.dtype.kind in "Mm" else array.ravel().tolist()
+    return np.reshape([convert(value) for value in elements], array.shape)

@@ -2,15 +2,14 @@
 
 import warnings
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 
 from pricer import dates
 from pricer.calibration import heston, sabr
+from pricer.calibration.model_set import ModelSet
+from pricer.calibration.quotes import Reading
 from pricer.calibration.surface import Surface
-from pricer.files.model_file import ModelFile, write_model
-from pricer.files.sheets import FilePath
 from pricer.market import Market, PricingWarning
 from pricer.models import SABR, Model
 from samplers.checks import FloatArray
@@ -18,10 +17,10 @@ from samplers.progress import progress
 
 
 @dataclass(frozen=True, eq=False)
-class Calibration:
+class Fit:
     """A fitted model with its market. Errors are in the quotes' own volatility: Black's, or Bachelier's."""
 
-    contents: ModelFile
+    contents: ModelSet
     converged: bool
     on_bound: tuple[str, ...]
     """The parameters that ended on a bound of the search."""
@@ -30,9 +29,15 @@ class Calibration:
     notes: tuple[str, ...]
     """What was assumed."""
     surface: Surface = field(repr=False)
-    """The quotes used: arrays of `maturity`, `strike`, `forward` and `vol`."""
+    """The quotes used: arrays of `maturity`, `strike`, `forward`, `vol`, `bid_vol`, `ask_vol` and `weight`."""
     model_vol: FloatArray = field(repr=False)
+    """The model's volatility at each quote used."""
     forward_sources: dict[float, str] = field(repr=False)
+    """Where each expiry's forward came from."""
+    use: str = field(default="vol", repr=False)
+    """The values fitted: "bid-ask", "vol" or "price"."""
+    reading: Reading = field(default_factory=Reading, repr=False)
+    """How the table of quotes was read: its `layout`, `columns`, `units` and `ignored` columns."""
 
     @property
     def model(self) -> Model:
@@ -41,9 +46,11 @@ class Calibration:
 
     @property
     def market(self) -> Market:
+        """The market that returns the quotes' forwards and discount factors."""
         return self.at()[1]
 
     def at(self, maturity: dates.When | None = None) -> tuple[Model, Market]:
+        """The model and market for a maturity in years, or as a tenor or date: `model, market = fit.at("5Y")`."""
         return self.contents.at(maturity)
 
     @property
@@ -53,27 +60,36 @@ class Calibration:
 
     @property
     def rmse_vol(self) -> float:
+        """The root mean square of `errors`, with equal weights: 0.01 is one volatility point."""
         return float(np.sqrt(np.mean(self.errors**2)))
 
     @property
+    def inside_spread(self) -> float | None:
+        """Of the quotes used that have a bid and an ask, the share that the model prices between them; or None."""
+        bid, ask = np.nan_to_num(self.surface.bid_vol), self.surface.ask_vol  # A bid under intrinsic value has none.
+        inside = ((bid <= self.model_vol) & (self.model_vol <= ask))[np.isfinite(ask)]
+        return float(inside.mean()) if inside.size else None
+
+    @property
     def quotes_used(self) -> int:
+        """How many quotes were fitted."""
         return len(self.surface)
 
     @property
     def quotes_skipped(self) -> int:
+        """How many were left out. `skipped` has the reasons."""
         return sum(self.skipped.values())
-
-    def save(self, path: FilePath) -> None:
-        """Writes the model file that `--model` and `read_model` open."""
-        write_model(path, self.contents)
 
     def vols_on(self, smile: Surface) -> FloatArray:
         """The fitted volatilities at other strikes of one expiry."""
         model = self.at(float(smile.maturity[0]))[0]
         return sabr.hagan_vols(model, smile) if isinstance(model, SABR) else heston.reference_vols(model, smile)
 
-    def simulation_gaps(self, threads: int | None = None) -> list[dict[str, Any]]:
-        """For each SABR smile, the largest `gap` from Hagan's volatility to the simulated one, and its `strike`."""
+    def simulation_gaps(self, threads: int | None = None) -> list[dict[str, float | None]]:
+        """For each SABR smile, the largest `gap` from Hagan's volatility to the simulated one, and its `strike`.
+
+        Each also has its `maturity` and the gap's `stderr`. `threads` is as in `price`.
+        """
         gaps, smiles = [], self.surface.smiles() if self.contents.name == SABR.name else []
         with progress(len(smiles), "smiles", "Simulating") as report:
             for smile in smiles:

@@ -36,7 +36,8 @@ def fit_smile(smile: Surface, fixed: Mapping[str, float]) -> tuple[Solution, Flo
     def errors(columns: dict[str, FloatArray]) -> FloatArray:
         models = (SABR(**actual(dict(zip(columns, row, strict=True)))) for row in zip(*columns.values(), strict=True))
         vols = np.array([hagan_vols(model, smile) for model in models])
-        return np.nan_to_num(vols / at_the_money, nan=1e3, posinf=1e3, neginf=-1e3) - smile.vol / at_the_money
+        relative = np.nan_to_num(vols / at_the_money, nan=1e3, posinf=1e3, neginf=-1e3)
+        return (relative - smile.vol / at_the_money) * smile.weight
 
     nu = 0.5 / math.sqrt(smile.maturity[0])
     starts = [{"alpha": 1.0, "beta": beta, "rho": rho, "nu": nu} for beta, rho in ((0.5, 0.0), (0.9, -0.6), (0.1, 0.6))]

@@ -1,17 +1,16 @@
 """How `pricer calibrate` prints and draws a fit."""
 
 import math
-from collections.abc import Collection
-from dataclasses import asdict, replace
+import textwrap
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from pricer.calibration.result import Calibration
 from pricer.cli.figure import figure
 from pricer.cli.output import emit, table_text
 from pricer.cli.setup import Setup, listed
+from pricer.fitting import Calibration
 
 _WORST, _PANELS = 5, 12
 _FORMATS = {
@@ -22,24 +21,44 @@ _FORMATS = {
     **dict.fromkeys(("error_bp", "simulated_gap_bp"), "+.2f"),
     "quotes": ",",
 }
+_VALUES = {"bid-ask": "the middle of bid and ask", "vol": "the volatilities", "price": "the prices"}
 
 
-def show(result: Calibration, fixed: Collection[str], seconds: float, output_format: str) -> None:
+@dataclass(frozen=True)
+class Run:
+    """What the command did."""
+
+    result: Calibration
+    gaps: list[dict[str, float | None]]
+    fixed: list[str]
+    weights: str
+    seconds: dict[str, float]
+    """For each stage."""
+
+
+def show(run: Run, output_format: str) -> None:
+    result = run.result
     first = float(result.surface.maturity[0])
     setup = Setup(*result.at(first), first, result.contents.today)
-    expiries, worst = _expiries(result), _worst(result)
+    expiries, worst = _expiries(run), _worst(result)
     document = {
         **setup.document(),
         **result.contents.document(),
         **{name: getattr(result, name) for name in ("quotes_used", "quotes_skipped", "rmse_vol", "converged")},
-        **{name: getattr(result, name) for name in ("skipped", "on_bound", "notes")},
+        **{name: getattr(result, name) for name in ("skipped", "on_bound", "notes", "use", "inside_spread")},
+        "layout": result.reading.layout,
+        "columns": result.reading.columns,
+        "units": result.reading.units,
+        "ignored_columns": result.reading.ignored,
         "vol_type": "normal" if result.surface.is_normal else "black",
-        "fixed": list(fixed),
-        "seconds": seconds,
+        "fixed": run.fixed,
+        "weights": run.weights,
+        "seconds": sum(run.seconds.values()),
+        "seconds_by_stage": run.seconds,
         "expiries": expiries,
         "worst": worst,
     }
-    heading = _heading(result, setup, fixed, seconds)
+    heading = _heading(run, setup)
     footer = ["Worst quotes", "", table_text(worst, _FORMATS)]
     if is_sabr := result.contents.name == "sabr":
         footer[:0] = ["The gap is the simulated volatility less Hagan's, at the strike where they differ most.", ""]
@@ -49,7 +68,8 @@ def show(result: Calibration, fixed: Collection[str], seconds: float, output_for
     emit(output_format, document, expiries, formats=_FORMATS, heading=heading, footer=footer)
 
 
-def _heading(result: Calibration, setup: Setup, fixed: Collection[str], seconds: float) -> list[str]:
+def _heading(run: Run, setup: Setup) -> list[str]:
+    result = run.result
     model, market = setup.heading()
     if (count := len(result.contents.entries)) > 1:
         model = f"Model    sabr: {count} smiles, shift {result.surface.shift:g}"
@@ -58,19 +78,36 @@ def _heading(result: Calibration, setup: Setup, fixed: Collection[str], seconds:
     reasons = "; ".join(f"{reason}: {number:,}" for reason, number in result.skipped.items())
     unit = "normal" if result.surface.is_normal else "implied"
     verdict = "converged" if result.converged else "DID NOT CONVERGE"
+    inside = "" if result.inside_spread is None else f", {result.inside_spread:.0%} inside the spread"
+    stages = ", ".join(f"{stage} {seconds:.2f}" for stage, seconds in run.seconds.items())
     return [
         model,
         market,
+        *_what_was_read(result),
+        f"Values   {_VALUES[result.use]}, with {run.weights} weights",
         f"Quotes   {result.quotes_used:,} used, {result.quotes_skipped:,} left out{reasons and f' ({reasons})'}",
-        f"Fit      RMSE {1e4 * result.rmse_vol:.2f} bp of {unit} volatility, {verdict}, {seconds:.2f} s",
-        *([f"Fixed    {', '.join(fixed)}"] if fixed else []),
+        f"Fit      RMSE {1e4 * result.rmse_vol:.2f} bp of {unit} volatility{inside}, {verdict}",
+        f"Took     {sum(run.seconds.values()):.2f} s: {stages}",
+        *([f"Fixed    {', '.join(run.fixed)}"] if run.fixed else []),
         *([f"Bounds   ended on a bound: {', '.join(result.on_bound)}"] if result.on_bound else []),
         *(f"Note     {note}" for note in result.notes),
     ]
 
 
-def _expiries(result: Calibration) -> list[dict[str, Any]]:
-    rows = []
+def _what_was_read(result: Calibration) -> list[str]:
+    reading = result.reading
+    lines = {
+        "Layout": reading.layout or "",
+        "Columns": "; ".join(f"{name} = {title}" for name, title in reading.columns.items()),
+        "Units": "; ".join(f"{name}: {unit}" for name, unit in reading.units.items()),
+        "Ignored": ", ".join(reading.ignored),
+    }
+    return [textwrap.fill(f"{label:9}{text}", 120, subsequent_indent=" " * 9) for label, text in lines.items() if text]
+
+
+def _expiries(run: Run) -> list[dict[str, object]]:
+    result = run.result
+    rows: list[dict[str, object]] = []
     for smile in result.surface.smiles():
         time = float(smile.maturity[0])
         model, market = result.at(time)
@@ -85,8 +122,8 @@ def _expiries(result: Calibration) -> list[dict[str, Any]]:
                 **asdict(model),
             }
         )
-    for row, found in zip(rows, result.simulation_gaps(), strict=False):
-        gap, stderr = (None if found[key] is None else 1e4 * found[key] for key in ("gap", "stderr"))
+    for row, found in zip(rows, run.gaps, strict=False):
+        gap, stderr = (None if value is None else 1e4 * value for value in (found["gap"], found["stderr"]))
         row |= {"simulated_gap_bp": gap, "gap_stderr_bp": stderr, "gap_strike": found["strike"]}
     return rows
 
@@ -119,6 +156,7 @@ def draw(result: Calibration, path: Path) -> None:
                 smile.only(np.zeros(80, dtype=int)), strike=np.linspace(smile.strike[0], smile.strike[-1], 80)
             )
             axis.plot(smile.strike, scale * smile.vol, "o", markersize=4, label="market")
+            axis.vlines(smile.strike, scale * smile.bid_vol, scale * smile.ask_vol, linewidth=0.8, alpha=0.5)
             axis.plot(fine.strike, scale * result.vols_on(fine), label="model")
             axis.axvline(smile.forward[0], color="grey", linestyle=":", label="forward")
             axis.set(title=f"{smile.maturity[0]:.3g} years", xlabel="strike", ylabel=unit)

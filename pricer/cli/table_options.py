@@ -2,7 +2,6 @@
 
 import functools
 from collections.abc import Callable
-from typing import Any
 
 import click
 
@@ -22,14 +21,16 @@ _OPTIONS = (
 )
 
 
-def table_options(command: Callable[..., Any]) -> Callable[..., Any]:
+def table_options(command: Callable[..., None]) -> Callable[..., None]:
     """Adds the flags to a command, which receives them as one argument, `table_format`."""
 
     @functools.wraps(command)
-    def gathered(*arguments: Any, encoding: str, decimal: str, date_order: str, sheet: str, **others: Any) -> Any:
+    def gathered(
+        *arguments: object, encoding: str, decimal: str, date_order: str, sheet: str, **others: object
+    ) -> None:
         from pricer.files.column import TableFormat
 
-        return command(*arguments, table_format=TableFormat(encoding, decimal, date_order, sheet), **others)
+        command(*arguments, table_format=TableFormat(encoding, decimal, date_order, sheet), **others)
 
     for option in reversed(_OPTIONS):
         option(gathered)

@@ -20,7 +20,15 @@ _TENOR = re.compile(r"([\d.,]+) ?(?:(d)(?:ays?)?|(w)(?:ks?|eeks?)?|(m)(?:os?|ths
 
 @dataclass(frozen=True)
 class TableFormat:
-    """What a file leaves ambiguous. Each field has a flag, and none is needed where the file settles the matter."""
+    """What a file leaves ambiguous. Each field has a flag, and none is needed where the file settles the matter.
+
+    encoding: the code page of a file that is not Unicode, such as "cp1251".
+    decimal: "point" or "comma", the decimal mark in a number such as 1,234.
+    date_order: "dmy", "mdy" or "ymd", for a date such as 03/04/2026.
+    sheet: the name of the workbook's sheet to read.
+
+        pricer.read_quotes("quotes.csv", table_format=pricer.TableFormat(date_order="dmy"))
+    """
 
     encoding: str | None = None
     decimal: str | None = None

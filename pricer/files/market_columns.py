@@ -21,8 +21,9 @@ DIVIDEND = ("dividend yield", "div yield", "div", "q")
 
 def maturity_of(row: Row, today: Today) -> float:
     """Years, from the `maturity` column or the `days` column. Without `today`, days come first."""
-    if (today is None or not row.has("maturity")) and (days := row.number("days")) is not None:
-        return days / 365
+    if (today is None or not row.has("maturity")) and row.has("days"):
+        is_tenor = str(row.cell("days")).endswith("D")
+        return (row.time("days", today) or 0.0) if is_tenor else (row.number("days") or 0.0) / 365
     if (time := row.time("maturity", today)) is None:
         raise row.error("maturity" if "maturity" in row.columns else "days", "the maturity is missing.")
     return time
@@ -48,12 +49,12 @@ def rates_in(rows: Sequence[Row], name: str, faults: Faults) -> FloatArray:
     return np.where(bare & (largest > 1), values / 100, values)
 
 
-def vols_in(rows: Sequence[Row], name: str, faults: Faults) -> FloatArray:
-    """Black volatilities. A column whose middle value would be over 300% holds percentages."""
+def vols_in(rows: Sequence[Row], name: str, faults: Faults, quiet: bool = False) -> FloatArray:
+    """Black volatilities. A column whose middle value would be over 300% holds percentages. It warns of that."""
     values = numbers_in(rows, name, faults)
     bare = _is_bare(rows, name, values) & (values > 0)
     if bare.any() and (middle := np.median(values[bare])) > 3:
-        if "bid" not in rows[0].columns:  # Beside bids and asks it is an exchange's column, and seldom used.
+        if not quiet:
             warnings.warn(f"In the {name} column, {middle:g} is read as {middle:g}%.", PricingWarning, stacklevel=3)
         return np.where(bare, values / 100, values)
     return values

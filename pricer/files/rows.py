@@ -5,7 +5,7 @@ import warnings
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import TypeVar
 
 from pricer import dates
 from pricer.files import spelling
@@ -95,7 +95,7 @@ class Faults:
         except ValueError as error:
             self._found.append(str(error if isinstance(error, CellError) else row.error(name, str(error))))
 
-    def __exit__(self, kind: Any, *details: Any) -> None:
+    def __exit__(self, kind: type[BaseException] | None, *details: object) -> None:
         if kind is None and (found := list(dict.fromkeys(self._found))):
             # A missing flag spoils every row alike, so it is said once.
             flags = {flag for flag in ("--today", "--decimal", "--date-order") if any(flag in text for text in found)}

@@ -1,9 +1,9 @@
 """The one reader of tables: quotes, trades and curves, from CSV, TSV or xlsx."""
 
 import warnings
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice, zip_longest
 
 from pricer.files import sheets, spelling
@@ -15,9 +15,14 @@ from pricer.market import PricingWarning
 __all__ = ["Row", "Table", "TableFormat", "read_table"]
 
 Names = Mapping[str, Sequence[str]]
+Score = Callable[[list[Cell]], int]
 
 MAX_ROWS = 250_000
 _MAX_TITLE_ROWS = 50
+
+
+class NoHeader(ValueError):
+    """No row holds a name that the caller knows."""
 
 
 @dataclass(frozen=True)
@@ -66,17 +71,35 @@ class Table:
         return Faults(self.path, [f"line {line}: {message}" for line in spilled])
 
 
-def read_table(path: FilePath, names: Names, table_format: TableFormat | None = None) -> Table:
-    """`names` maps each column that the caller knows to its other spellings. The header is the row with most."""
-    table_format = table_format or TableFormat()
-    known = set(_keys(text for name, others in names.items() for text in (name, *others)))
-    source, delimiter, guessed = _lines(path, known, table_format)
+def read_table(
+    path: FilePath, names: Names, table_format: TableFormat | None = None, extra_score: Score = lambda cells: 0
+) -> Table:
+    """`names` maps each column that the caller knows to its other spellings. The header is the row with most.
+
+    `extra_score` adds to that count, for a header that shows itself in another way.
+    """
+    table_format, known = table_format or TableFormat(), _known(names)
+
+    def score(cells: list[Cell]) -> int:
+        return len(known.intersection(_keys(as_text(cell)[:80] for cell in cells))) + extra_score(cells)
+
+    source, delimiter, guessed = _lines(path, score, table_format)
     lines = list(islice(source, MAX_ROWS + _MAX_TITLE_ROWS + 1))
-    count, top = _header(lines, known)
+    count, top = _header(lines, score)
     if not count:
-        raise ValueError(f"{path} has no header row. Its columns need names such as {', '.join(list(names)[:6])}.")
-    titles = [as_text(cell) for cell in lines[top][1]]
-    body = _body(path, lines[top + 1 :], lines[top][1])
+        raise NoHeader(f"{path} has no header row. Its columns need names such as {', '.join(list(names)[:6])}.")
+    if delimiter is None:
+        lines[top:] = _without_side_notes(lines[top:], known)
+    table = table_of(path, lines[top:], names, table_format, between_commas=delimiter == ",")
+    return replace(
+        table, titles=[[as_text(cell) for cell in cells] for _, cells in lines[:top]], guessed_encoding=guessed
+    )
+
+
+def table_of(path: FilePath, lines: list[Line], names: Names, table_format: TableFormat, between_commas: bool) -> Table:
+    """The table whose header is the first of these lines."""
+    titles, known = [as_text(cell) for cell in lines[0][1]], _known(names)
+    body = _body(path, lines[1:], lines[0][1])
     units = [as_text(cell).lower().strip("()[]-") for cell in body[0][1]] if body else []
     if any(units) and all(spelling.is_unit(unit) for unit in units if unit):
         titles = [f"{title} ({unit})" if unit else title for title, unit in zip_longest(titles, units, fillvalue="")]
@@ -87,40 +110,49 @@ def read_table(path: FilePath, names: Names, table_format: TableFormat | None = 
 
     def column(index: int, title: str) -> Column:
         own = Conventions(cells[index] for _, cells in body if index < len(cells))
-        return Column(index, title, spelling.heading(title)[1], table_format, own, whole, delimiter == ",")
+        return Column(index, title, spelling.heading(title)[1], table_format, own, whole, between_commas)
 
     # Only known columns speak for the file: a note such as "1.2" says nothing about its numbers.
     telling = [index for index, key in enumerate(_keys(titles)) if key in known and key != "id"]
     whole = Conventions(cells[index] for _, cells in body for index in telling if index < len(cells))
-    above = [[as_text(cell) for cell in cells] for _, cells in lines[:top]]
-    return Table(path, names, above, [column(*pair) for pair in enumerate(titles)], body, guessed)
+    return Table(path, names, [], [column(*pair) for pair in enumerate(titles)], body, False)
 
 
-def _lines(path: FilePath, known: set[str], table_format: TableFormat) -> tuple[Iterable[Line], str | None, bool]:
+def _lines(path: FilePath, score: Score, table_format: TableFormat) -> tuple[Iterable[Line], str | None, bool]:
     """The rows under the delimiter, or of the sheet, that shows a header; the delimiter; whether text is guessed."""
     data = sheets.read_bytes(path)
     if not data.startswith(b"PK\x03\x04"):
         text, guessed = sheets.decode(path, data, table_format.encoding)
         start = text[: 2**16]
-        delimiter = max(sheets.DELIMITERS, key=lambda mark: _header(sheets.text_lines(path, start, mark), known)[0])
+        delimiter = max(sheets.DELIMITERS, key=lambda mark: _header(sheets.text_lines(path, start, mark), score)[0])
         return sheets.text_lines(path, text, delimiter), delimiter, guessed
     names = every = sheets.sheet_names(path, data)
     if table_format.sheet is not None:
         names = [name for name in every if name.lower() == table_format.sheet.lower()]
     elif len(every) > 1:
-        names = [name for name in every if _header(sheets.sheet_lines(path, data, name), known)[0] > 1]
+        names = [name for name in every if _header(sheets.sheet_lines(path, data, name), score)[0] > 1]
     if len(names) != 1:
         raise ValueError(f"{path} has the sheets {', '.join(every)}. Choose one of them with --sheet.")
     return sheets.sheet_lines(path, data, names[0]), None, False
 
 
-def _header(lines: Iterable[Line], known: set[str]) -> tuple[int, int]:
-    """The most known names in one of the first rows, and the first row that has them."""
+def _header(lines: Iterable[Line], score: Score) -> tuple[int, int]:
+    """The highest score among the first rows, and the first row that has it."""
     counts = []
     with suppress(ValueError):  # A wrong delimiter may leave a quotation mark open.
         for _, cells in islice(lines, _MAX_TITLE_ROWS):
-            counts.append(len(known.intersection(_keys(as_text(cell)[:80] for cell in cells))))
+            counts.append(score(cells))
     return (max(counts), counts.index(max(counts))) if counts else (0, 0)
+
+
+def _without_side_notes(lines: list[Line], known: set[str]) -> list[Line]:
+    """A sheet from its header down, less what is typed beside the table. No cell of a sheet can spill into the next."""
+    titles = [as_text(cell) for cell in lines[0][1]]
+    titled = [index for index, title in enumerate(titles) if title]
+    named = [index for index, key in enumerate(_keys(titles)) if key in known] or [0, titled[-1]]
+    end = next((index for index in range(named[-1] + 1, len(titles)) if not titles[index]), len(titles))
+    own = [(line, cells) for line, cells in lines if any(cell != "" for cell in cells[named[0] : end])]
+    return [(line, cells[: titled[-1] + 1]) for line, cells in own]
 
 
 def _body(path: FilePath, lines: list[Line], header: list[Cell]) -> list[Line]:
@@ -144,6 +176,10 @@ def _body(path: FilePath, lines: list[Line], header: list[Cell]) -> list[Line]:
 def _is_footnote(cells: list[Cell]) -> bool:
     first = as_text(cells[0]).lower()
     return first.rstrip(":s") in ("total", "grand total") or (" " in first and not any(cells[1:]))
+
+
+def _known(names: Names) -> set[str]:
+    return set(_keys(text for name, others in names.items() for text in (name, *others)))
 
 
 def _keys(texts: Iterable[str]) -> list[str]:

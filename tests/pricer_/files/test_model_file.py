@@ -49,7 +49,7 @@ def test_a_piecewise_model_written_by_hand(tmp_path, encoding):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ('"version": 1', '"version": 2', "version 2"),
+        ('"version": 1', '"version": 3', "version 3"),
         ('"dividend"', '"divident"', "unknown key 'divident'"),
         ('"kappa": 1.5, ', "", "lacks kappa"),
         ('"kappa": 1.5', '"kappa": 1.5, "kappa": 2', "twice"),

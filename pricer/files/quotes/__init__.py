@@ -1,0 +1,1 @@
+"""Reading option quotes, in the layouts that vendors and desks give them."""
