@@ -10,7 +10,7 @@ from pricer.calibration.surface import Surface
 from samplers.checks import FloatArray
 
 _MANY = 1 / 3  # Of calls and puts together, only the half that is in the money can be below its intrinsic value.
-_VOLS_DISAGREE = 0.1  # As a share. A vendor's own rates and day count move a volatility by a few percent of itself.
+_VOLS_DISAGREE = 0.1  # As a share. A vendor's own rates and dividends move a volatility by a few percent of itself.
 _REPEATS_DISAGREE = 0.02
 _POOR_FIT = 0.15  # The root mean square error, as a share of the mean volatility.
 
@@ -25,9 +25,11 @@ def about_bounds(too_cheap: np.ndarray, too_dear: np.ndarray) -> list[str]:
     ]
 
 
-def about_own_vols(from_prices: FloatArray, stated: FloatArray) -> list[str]:
+def about_own_vols(from_prices: FloatArray, stated: FloatArray, maturity: FloatArray) -> list[str]:
+    """A vendor counts hours where we count days, so the gap that one day makes is forgiven."""
     both = (from_prices > 0) & (stated > 0)
-    if not both.any() or np.median(np.abs(np.log(from_prices[both] / stated[both]))) < _VOLS_DISAGREE:
+    gaps = np.abs(np.log(from_prices[both] / stated[both])) - np.log1p(1 / (365 * maturity[both])) / 2
+    if not both.any() or np.median(gaps) < _VOLS_DISAGREE:
         return []
     return [
         f"The prices imply volatilities around {np.median(from_prices[both]):.3g}, far from the quotes' own, around "

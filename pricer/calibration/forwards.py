@@ -157,7 +157,7 @@ def _parity_rate(strikes: FloatArray, gaps: FloatArray, time: float) -> float:
     error = 1.5 * np.median(np.abs(levels - np.median(levels))) / (strikes.std() * math.sqrt(strikes.size - 2))
     if discount <= 0 or error > _RATE_TOLERANCE * time * discount:
         return math.nan
-    return rate if (rate := -math.log(discount) / time) < 0.5 else math.nan
+    return rate if (rate := 0.0 - math.log(discount) / time) < 0.5 else math.nan
 
 
 def _filled(times: FloatArray, values: FloatArray) -> FloatArray:

@@ -85,7 +85,7 @@ class Quotes:
         dividend: ArrayLike | None = None,
         shift: ArrayLike | None = None,
         spot: float | None = None,
-        today: datetime.date | str | None = None,
+        today: dates.Day | None = None,
         exercise_style: str | None = None,
         reading: Reading | None = None,
     ) -> None:

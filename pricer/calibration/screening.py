@@ -103,7 +103,7 @@ def screen(
     order = np.lexsort((quotes.strike, quotes.maturity))
     rows = order[sieve.kept[order]]
     if selection.use != "vol" or "parity" in forwards.sources:  # Otherwise the prices play no part.
-        found += doubts.about_own_vols(from_prices[rows], own[rows])
+        found += doubts.about_own_vols(from_prices[rows], own[rows], quotes.maturity[rows])
     surface = surface.only(rows)
     found += doubts.about_repeats(surface, quotes.sign[rows])
     surface = replace(surface, weight=_weights(surface, selection.weights))

@@ -1,7 +1,6 @@
 """How `pricer calibrate` prints and draws a fit."""
 
 import math
-import textwrap
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 
@@ -12,7 +11,7 @@ from pricer.cli.output import emit, table_text
 from pricer.cli.setup import Setup, listed
 from pricer.fitting import Calibration
 
-_WORST, _PANELS = 5, 12
+_WORST, _PANELS, _WIDTH = 5, 12, 118
 _FORMATS = {
     **dict.fromkeys(("maturity", "alpha", "market_vol", "model_vol"), ".4g"),
     **dict.fromkeys(("rate", "beta", "rho", "nu"), ".4f"),
@@ -96,13 +95,20 @@ def _heading(run: Run, setup: Setup) -> list[str]:
 
 def _what_was_read(result: Calibration) -> list[str]:
     reading = result.reading
-    lines = {
-        "Layout": reading.layout or "",
-        "Columns": "; ".join(f"{name} = {title}" for name, title in reading.columns.items()),
-        "Units": "; ".join(f"{name}: {unit}" for name, unit in reading.units.items()),
-        "Ignored": ", ".join(reading.ignored),
+    items = {
+        "Layout": [reading.layout] if reading.layout else [],
+        "Columns": [f"{name} = {title}" for name, title in reading.columns.items()],
+        "Units": [f"{name}: {unit}" for name, unit in reading.units.items()],
+        "Ignored": list(reading.ignored),
     }
-    return [textwrap.fill(f"{label:9}{text}", 120, subsequent_indent=" " * 9) for label, text in lines.items() if text]
+    lines: list[str] = []
+    for label, texts in items.items():
+        for index, text in enumerate(texts):
+            if index and len(lines[-1]) + len(text) < _WIDTH:
+                lines[-1] += f"; {text}"
+            else:
+                lines.append(f"{'' if index else label:9}{text}")
+    return lines
 
 
 def _expiries(run: Run) -> list[dict[str, object]]:

@@ -14,7 +14,7 @@ from pricer.files.sheets import Cell, FilePath
 from pricer.market import PricingWarning
 
 Value = TypeVar("Value")
-Today = datetime.date | str | None
+Today = dates.Day | None
 
 MAX_SHOWN = 200
 

@@ -56,7 +56,7 @@ def grid_rows(table: Table, stated: Collection[str], level: float | None) -> lis
     """
     shared = table.columns()
     has_strikes = bool(shared.keys() & set(STRIKES))
-    across = [column for column in table.header if (_is_time if has_strikes else _is_strike)(column)]
+    across = [column for column in table.header if (is_time if has_strikes else _is_strike)(column)]
     if len(across) < _LEAST:
         return []
     level = _level(table, shared) if level is None else level
@@ -83,7 +83,8 @@ def _is_strike(column: Column) -> bool:
     return bool(column.title and spelling.numbers(_ATM.sub("", spelling.plain(column.title)) or "0"))
 
 
-def _is_time(column: Column) -> bool:
+def is_time(column: Column) -> bool:
+    """Whether its title is years, a tenor or a date."""
     with suppress(ValueError):
         return replace(column, own=Conventions([])).when(column.title) is not None
     return bool(spelling.dates(column.title))

@@ -62,6 +62,8 @@ def open_parts(
     """`columns` is the user's choice of a column for some fields, and `level` the spot or forward that they give."""
     table = _table(source, columns, table_format)
     layout = layout_of(table)
+    if columns.get("normal_vol"):  # Black's volatilities would be fitted in its place.
+        columns = {"implied_vol": ""} | columns
     names = {name: others for name, others in {**NAMES, **layout.names}.items() if columns.get(name) != ""}
     in_grid = [name for name, title in columns.items() if title.lower() == grids.GRID]
     named = {name: title for name, title in columns.items() if title and name not in in_grid}
@@ -74,6 +76,8 @@ def open_parts(
         parts = [Part(table, layout, None, rows, is_grid=True)]
     elif in_grid:
         raise ValueError(f"{table.path} is not a grid, so --column {in_grid[0]}=grid does not apply.")
+    for part in parts:
+        _check_fields(part)
     return parts if "implied_vol" in columns else [_with_normal_vols(part) for part in parts]
 
 
@@ -98,6 +102,24 @@ def _table(source: FilePath | Frame, columns: dict[str, str], table_format: Tabl
         raise ValueError(
             f"{error} If they have other names, give each with --column, as in --column strike=K1."
         ) from None
+
+
+def _check_fields(part: Part) -> None:
+    fields, table = part.fields, part.table
+    needed: tuple[str, ...] = ()
+    if not fields & {*grids.STRIKES} and not all(part.contracts()):
+        needed = ("strike",)
+    elif not fields & {*grids.CELLS}:
+        needed = ("ask",) if "bid" in fields else ("bid",) if "ask" in fields else (*grids.CELLS, "bid")
+    try:
+        if needed:
+            table.require(*needed, among=fields)
+    except ValueError as error:
+        is_curve = not fields & {*grids.CELLS, "bid"} and (
+            "rate" in fields or sum(map(grids.is_time, table.header)) > 2
+        )
+        hint = " If it is a curve of rates, give it to --rate." if is_curve else ""
+        raise ValueError(f"{error} If one of them holds it, give --column {needed[0]}=NAME.{hint}") from None
 
 
 def _retitled(table: Table, columns: dict[str, str]) -> Table:

@@ -50,7 +50,7 @@ class Values:
 
 def read_values(part: Part, supplied: Supplied) -> Values:
     """Reads every cell that a fit needs, and reports all the faults at once."""
-    _check_fields(part, supplied)
+    _check_type(part, supplied)
     fields, contracts, time = part.fields, part.contracts(), _common_maturity(part, supplied)
     has_strikes = ("strike" in fields or any(contracts)) and not part.is_grid
     unread = {"moneyness", "offset"} if has_strikes else set()
@@ -89,19 +89,8 @@ def read_values(part: Part, supplied: Supplied) -> Values:
     return values
 
 
-def _check_fields(part: Part, supplied: Supplied) -> None:
-    fields, contracts = part.fields, part.contracts()
-    try:
-        if not all(contracts) and not fields & {*STRIKES}:
-            needed = "strike"
-            part.table.require("strike", among=fields)
-        if not fields & {"implied_vol", "normal_vol", "price"}:
-            needed = "ask" if "bid" in fields else "bid" if "ask" in fields else "implied_vol"
-            choices = ("implied_vol", "normal_vol", "price", "bid") if needed == "implied_vol" else (needed,)
-            part.table.require(*choices, among=fields)
-    except ValueError as error:
-        raise ValueError(f"{error} If one of them holds it, give --column {needed}=NAME.") from None
-    if supplied.type is not None and (part.side or "type" in fields or any(contracts)):
+def _check_type(part: Part, supplied: Supplied) -> None:
+    if supplied.type is not None and (part.side or "type" in part.fields or any(part.contracts())):
         raise ValueError(
             f"{part.table.path} says which options are calls and which are puts, so --type does not apply. To keep "
             f"one kind, give --where type={supplied.type}."

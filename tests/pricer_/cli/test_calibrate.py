@@ -57,6 +57,8 @@ def test_a_curve_file_gives_the_rates(run, tmp_path):
         ("heston --spot 4468 --shift 0.01", "only to SABR"),
         ("heston --spot 4468 --maturity 1", "its own maturities"),
         ("heston --spot 4468 --output no/such/model.json", "does not exist"),
+        ("heston --spot 4468 --where tenor", "COLUMN=VALUE"),
+        ("heston --spot 4468 --use price", "finds nothing"),
         ("heston missing.csv", "Cannot read missing.csv"),
     ],
 )
@@ -69,3 +71,25 @@ def test_the_output_never_replaces_the_quotes(run, tmp_path):
     (path := tmp_path / "quotes.csv").write_bytes(SMILE.read_bytes())
     assert "overwrite" in run("calibrate sabr", path, "--output", path).err
     assert path.read_bytes() == SMILE.read_bytes()
+
+
+def test_the_report_says_what_was_read(run):
+    words = "calibrate sabr --fix beta=1 --maturities :2M --moneyness 0.9:1.05 --weights spread"
+    report = run(f"{words} --format json", DATA / "quotes" / "optionmetrics.csv").json
+    assert (report["layout"], report["columns"]["maturity"]) == ("OptionMetrics", "exdate")
+    assert (report["inside_spread"], report["quotes_used"], report["weights"]) == (1, 4, "spread")
+    assert list(report["seconds_by_stage"]) == ["loading", "reading", "fitting", "simulating"]
+    assert report["seconds"] == pytest.approx(sum(report["seconds_by_stage"].values()))
+
+    shown = run(f"{words} --today 2026-03-02", DATA / "quotes" / "two_days.csv").out
+    for text in ("bid = C_BID, P_BID", "Ignored  DTE", "100% inside the spread", "taken as European", "simulating"):
+        assert text in shown
+
+
+def test_column_and_where(run, tmp_path):
+    (tmp_path / "cube.csv").write_text((DATA / "quotes" / "cube.csv").read_text().replace("strike", "K1"))
+    report = run(
+        "calibrate sabr --fix beta=0.5 --column strike=K1 --where tenor=10Y --format json", tmp_path / "cube.csv"
+    ).json
+    assert report["model"]["alpha"] == pytest.approx(0.0403, abs=5e-5)
+    assert report["columns"]["strike"] == "K1" and report["inside_spread"] is None

@@ -8,6 +8,7 @@ import pytest
 from pricer.files.model_file import read_model, write_model
 from pricer.market import Market, PricingWarning, ZeroCurve
 from pricer.models import SABR, Heston, PiecewiseHeston
+from pricer.models.fitted import fitted_expiries
 from tests.published import DATA
 
 TEXT = (DATA / "model_v1.json").read_text()
@@ -17,6 +18,11 @@ def test_version_one_opens():
     contents = read_model(DATA / "model_v1.json")
     assert (contents.name, contents.today, contents.maturity) == ("heston", datetime.date(2026, 1, 1), None)
     assert contents.at(7) == (Heston(0.04, 1.5, 0.06, 0.7, -0.7), Market(100, ZeroCurve((0.5, 2), (0.02, 0.03)), 0.01))
+
+
+def test_version_two_holds_the_fitted_expiries():
+    assert fitted_expiries(read_model(DATA / "model_v2.json").at()[0]) == (0.5, 1, 2)
+    assert fitted_expiries(read_model(DATA / "model_v1.json").at()[0]) == ()
 
 
 def test_smiles_are_chosen_by_maturity_and_interpolated_with_a_warning():
@@ -30,7 +36,7 @@ def test_smiles_are_chosen_by_maturity_and_interpolated_with_a_warning():
         contents.at()
 
 
-@pytest.mark.parametrize("name", ["model_v1.json", "smiles_v1.json"])
+@pytest.mark.parametrize("name", ["model_v1.json", "smiles_v1.json", "model_v2.json"])
 def test_what_is_read_is_written_back(name, tmp_path):
     write_model(tmp_path / name, read_model(DATA / name))
     assert json.loads((tmp_path / name).read_text()) == json.loads((DATA / name).read_text())
@@ -57,6 +63,7 @@ def test_a_piecewise_model_written_by_hand(tmp_path, encoding):
         ("-0.7", "[1]", "rho must be a number"),
         ("0.01}", "0.01},", "not JSON"),
         ("[0.5, 2.0]", "[null, 2.0]", "times must be a number"),
+        ('"version": 1', '"fitted_expiries": [-1]', "fitted_expiries must be after today"),
         (TEXT, "[1]", "holds an object"),
     ],
 )
