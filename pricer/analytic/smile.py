@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
+from types import ModuleType
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from pricer.analytic import bachelier, black
 from pricer.market import Market
 from pricer.models import SABR, Model
+from samplers.checks import FloatArray
 
 
 @dataclass(frozen=True)
@@ -28,20 +29,20 @@ class Smile:
     def convention(self) -> str:
         return "normal" if self.is_normal else "shifted Black" if self._shift else "Black"
 
-    def implied_vol(self, price: ArrayLike, strike: ArrayLike, sign: float) -> Any:
+    def implied_vol(self, price: ArrayLike, strike: ArrayLike, sign: float) -> FloatArray:
         """NaN where no positive volatility gives the price."""
         undiscounted = np.divide(price, self.market.discount(self.maturity))
         deviation = self._formula.implied_deviation(undiscounted, self._forward, np.add(strike, self._shift), sign)
         return np.where(deviation > 0, deviation, np.nan)[()] / math.sqrt(self.maturity)
 
-    def basis_point(self, vol: ArrayLike, strike: ArrayLike) -> Any:
+    def basis_point(self, vol: ArrayLike, strike: ArrayLike) -> FloatArray:
         """The change in price for 0.0001 of volatility."""
         root = math.sqrt(self.maturity)
         vega = self._formula.vega(self._forward, np.add(strike, self._shift), np.multiply(vol, root))
         return 1e-4 * root * self.market.discount(self.maturity) * vega
 
     @property
-    def _formula(self) -> Any:
+    def _formula(self) -> ModuleType:
         return bachelier if self.is_normal else black
 
     @property

@@ -6,14 +6,15 @@ from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
-from pricer.calibration import doubts, heston, sabr
+from pricer.calibration import doubts
 from pricer.calibration.forwards import Forwards, Given
 from pricer.calibration.model_set import ModelSet
 from pricer.calibration.quotes import Quotes
 from pricer.calibration.result import Fit
 from pricer.calibration.screening import Screened, screen
-from pricer.calibration.search import Solution
 from pricer.calibration.selection import Selection
+from pricer.calibration.solvers import heston, sabr
+from pricer.calibration.solvers.search import Solution
 from pricer.calibration.surface import Surface
 from pricer.market import Market, PricingWarning
 from pricer.models import MODELS, SABR, Model

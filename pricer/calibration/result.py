@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from pricer import dates
-from pricer.calibration import heston, sabr
 from pricer.calibration.model_set import ModelSet
 from pricer.calibration.quotes import Reading
+from pricer.calibration.solvers import heston, sabr
 from pricer.calibration.surface import Surface
 from pricer.market import Market, PricingWarning
 from pricer.models import SABR, Model

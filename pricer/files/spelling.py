@@ -56,8 +56,8 @@ def has_unit(text: str) -> bool:
 def dates(text: str) -> dict[str, datetime.date]:
     """The date under each order that fits, or under "any" where the spelling leaves no choice."""
     text = plain(text)
-    if re.fullmatch(r"(19|20|21)\d{6}", text):
-        text = f"{text[:4]}-{text[4:6]}-{text[6:]}"
+    if re.fullmatch(r"(19|20|21)\d{6}(\.0)?", text):  # pandas writes whole numbers so in a column with gaps.
+        text = f"{text[:4]}-{text[4:6]}-{text[6:8]}"
     if not (parts := _NUMERIC_DATE.fullmatch(text)):
         return _with_month_name(text)
     first, separator, second, third = parts.groups()

@@ -68,7 +68,7 @@ def one_day(parts: list[Part], today: datetime.date | None) -> tuple[list[Part],
 
 def check_one_underlying(parts: list[Part]) -> None:
     """Refuses rows whose symbols, or a column that names the underlying or the snapshot, differ."""
-    if len(roots := _distinct(each.root for part in parts for each in part.contracts() if each)) > 1:
+    if len(roots := _distinct(each.root for part in parts for each in part.contracts if each)) > 1:
         named = f"their symbols name {roots[0]} and {roots[1]}. Keep one, as in --where root={roots[0]}"
         raise ValueError(f"The quotes must be on one underlying, but {named}.")
     single = {title for part in parts for title in part.layout.single}
@@ -112,7 +112,7 @@ def _cells(part: Part, name: str) -> tuple[Column, list[Cell]]:
             raise ValueError(f"{part.table.path} has two columns named {name!r}, so --where cannot use it.")
     if column := matches[0] if matches else own.get(name.lower()):
         return column, [_cell(row, column) for row in part.rows]
-    contracts, plain = part.contracts(), replace(part.table.header[0], divisor=1)
+    contracts, plain = part.contracts, replace(part.table.header[0], divisor=1)
     if name.lower() == "type" and part.side:
         return plain, [part.side] * len(part.rows)
     if name.lower() in ("root", "type", "expiry", "strike") and any(contracts):
@@ -143,12 +143,13 @@ def _meaning(column: Column) -> Callable[[Cell], object]:
 def _days(part: Part) -> list[datetime.date | None]:
     """Each row's date. A row with none has the date above it."""
     day, days = titles.today(part.table), []
+    known: dict[Cell, datetime.date | None] = {}
     with part.table.faults() as faults:
         for row in part.rows:
-            if row.has("today"):
+            if (cell := row.cell("today")) not in known:
                 with faults.at(row):
-                    day = row.date("today")
-            days.append(day)
+                    known[cell] = row.date("today")
+            days.append(day := known.get(cell) or day)
     return days
 
 

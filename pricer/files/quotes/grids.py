@@ -40,11 +40,12 @@ def header_score(cells: list[Cell]) -> int:
 
 def refuse_deltas(table: Table) -> None:
     """For a table that has no strikes."""
-    if marks := [column.title for column in table.header if _BY_DELTA.search(column.title)]:
+    marks = [column.title for column in table.header if _BY_DELTA.search(column.title)]
+    if marks or titles.say(table, "deltas?"):
         raise ValueError(
-            f"{table.path} quotes by delta ({', '.join(marks)[:80]}), as FX options are, with risk reversals and "
-            "butterflies. The strike behind a delta depends on the pair's conventions, so these are not read. Give "
-            "volatilities by strike; if a column holds the strikes, name it with --column strike=NAME."
+            f"{table.path} quotes by delta ({', '.join(marks)[:80] or 'says its title'}), as FX options are, with risk "
+            "reversals and butterflies. The strike behind a delta depends on the pair's conventions, so these are not "
+            "read. Give volatilities by strike; if a column holds the strikes, name it with --column strike=NAME."
         )
 
 
@@ -56,7 +57,7 @@ def grid_rows(table: Table, stated: Collection[str], level: float | None) -> lis
     """
     shared = table.columns()
     has_strikes = bool(shared.keys() & set(STRIKES))
-    across = [column for column in table.header if (is_time if has_strikes else _is_strike)(column)]
+    across = [column for column in map(_unit_apart, table.header) if (is_time if has_strikes else _is_strike)(column)]
     if len(across) < _LEAST:
         return []
     level = _level(table, shared) if level is None else level
@@ -68,8 +69,7 @@ def grid_rows(table: Table, stated: Collection[str], level: float | None) -> lis
     value, width = _cells(table, stated, level), len(table.header)
     header = replace(across[0], index=width, title="header", divisor=1, own=Conventions([c.title for c in across]))
     views = [
-        (shared | {axis: header, value: replace(column, divisor=1)}, label)
-        for column, (axis, label) in zip(across, axes, strict=True)
+        (shared | {axis: header, value: column}, label) for column, (axis, label) in zip(across, axes, strict=True)
     ]
     rows = (
         Row(line, [*(cells + [""] * width)[:width], label], columns, table.guessed_encoding)
@@ -77,6 +77,12 @@ def grid_rows(table: Table, stated: Collection[str], level: float | None) -> lis
         for columns, label in views
     )
     return [row for row in rows if row.has(value)]
+
+
+def _unit_apart(column: Column) -> Column:
+    """In "90% (bp)", the first unit is the label's and the second the cells'."""
+    label, bracket, unit = column.title.partition(" (")
+    return replace(column, title=label, divisor=spelling.heading(f"cells{bracket}{unit}")[1])
 
 
 def _is_strike(column: Column) -> bool:
@@ -98,6 +104,10 @@ def _strikes(
     bare = [_ATM.sub("", text) for text in texts]
     reader = replace(across[0], divisor=1, own=Conventions(bare))
     numbers = {text: reader.number(text) for text in bare if text}
+    steps = [later - earlier for earlier, later in pairwise(numbers[text] for text in bare if text)]
+    if not steps or min(steps) <= 0 <= max(steps):
+        listed = ", ".join(column.title for column in across)
+        raise ValueError(f"{table.path}: a grid's columns must rise or fall, but they are {listed[:200]}.")
     low, high = min(numbers.values()), max(numbers.values())
     in_percent = any(text.endswith("%") for text in numbers)
     is_signed = any(text.startswith("+") or "bp" in text for text in numbers) or (low < 0 and not in_percent)

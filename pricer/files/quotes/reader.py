@@ -85,7 +85,7 @@ def _exercise_style(parts: list[Part]) -> str | None:
     """As a column, a vendor's layout or the symbols say. One American option makes the quotes American."""
     styles: set[str | None] = set()
     for part in parts:
-        for row, contract in zip(part.rows, part.contracts(), strict=True):
+        for row, contract in zip(part.rows, part.contracts, strict=True):
             stated = _STYLES.get(str(row.cell("exercise_style")).lower()) or part.layout.exercise_style
             style = stated or (contract.exercise_style if contract else None)
             if style == "american" and style not in styles:

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 from pricer.files import spelling
 from pricer.files.column import Column
@@ -31,7 +32,7 @@ class Part:
     rows: list[Row]
     is_grid: bool = False
 
-    @property
+    @cached_property
     def fields(self) -> set[str]:
         return {name for columns in self.mappings() for name in columns}
 
@@ -39,6 +40,7 @@ class Part:
         """The ways in which the rows map fields to columns. A grid has one for each of its columns."""
         return list({id(row.columns): row.columns for row in self.rows}.values())
 
+    @cached_property
     def contracts(self) -> list[Contract | None]:
         return [contract(str(row.cell("symbol"))) for row in self.rows]
 
@@ -70,7 +72,7 @@ def open_parts(
     mapped = _with_units(_retitled(replace(table, names=names), named), layout.divisors)
 
     parts = [Part(table, layout, side, mapped.rows(part)) for side, part in sides(mapped).items()]
-    if not parts[0].fields & {*grids.STRIKES} and not any(parts[0].contracts()):
+    if not parts[0].fields & {*grids.STRIKES} and not any(parts[0].contracts):
         grids.refuse_deltas(table)
     if not parts[0].fields & {*grids.CELLS, "bid", "ask"} and (rows := grids.grid_rows(mapped, in_grid, level)):
         parts = [Part(table, layout, None, rows, is_grid=True)]
@@ -107,7 +109,7 @@ def _table(source: FilePath | Frame, columns: dict[str, str], table_format: Tabl
 def _check_fields(part: Part) -> None:
     fields, table = part.fields, part.table
     needed: tuple[str, ...] = ()
-    if not fields & {*grids.STRIKES} and not all(part.contracts()):
+    if not fields & {*grids.STRIKES} and not all(part.contracts):
         needed = ("strike",)
     elif not fields & {*grids.CELLS}:
         needed = ("ask",) if "bid" in fields else ("bid",) if "ask" in fields else (*grids.CELLS, "bid")

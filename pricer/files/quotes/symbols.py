@@ -3,7 +3,6 @@
 import datetime
 import re
 from contextlib import suppress
-from functools import lru_cache
 from typing import NamedTuple
 
 from pricer.files import spelling
@@ -23,10 +22,10 @@ class Contract(NamedTuple):
     """As is usual for such a symbol."""
 
 
-@lru_cache(maxsize=2**15)
 def contract(symbol: str) -> Contract | None:
     """None for text that is no option's symbol."""
-    symbol = symbol.upper()
+    if not (symbol := symbol.upper()):
+        return None
     with suppress(ValueError, KeyError):
         if parts := _OCC.fullmatch(symbol):
             expiry = datetime.date(2000 + int(parts[2]), int(parts[3]), int(parts[4]))

@@ -51,30 +51,17 @@ class Values:
 def read_values(part: Part, supplied: Supplied) -> Values:
     """Reads every cell that a fit needs, and reports all the faults at once."""
     _check_type(part, supplied)
-    fields, contracts, time = part.fields, part.contracts(), _common_maturity(part, supplied)
-    has_strikes = ("strike" in fields or any(contracts)) and not part.is_grid
+    fields, time = part.fields, _common_maturity(part, supplied)
+    has_strikes = ("strike" in fields or any(part.contracts)) and not part.is_grid
     unread = {"moneyness", "offset"} if has_strikes else set()
     with part.table.faults() as faults:
         arrays = {
             name: _numbers(part, name, faults) if name in fields - unread else np.full(len(part.rows), np.nan)
             for name in (*NUMBERS, "spot", "moneyness", "offset")
         }
-        times, types = np.full(len(part.rows), time), []
-        for index, (row, contract) in enumerate(zip(part.rows, contracts, strict=True)):
-            if not any(map(row.has, {*STRIKES} - unread)):
-                with faults.at(row, "strike"):
-                    if contract is None:
-                        raise ValueError("the strike is missing.")
-                    arrays["strike"][index] = contract.strike
-            with faults.at(row, "symbol"):
-                if contract and not (row.has("maturity") or row.has("days")):
-                    times[index] = dates.years(contract.expiry, supplied.today, name="maturity")
-                elif np.isnan(time):
-                    times[index] = maturity_of(row, supplied.today)
-            with faults.at(row, "type"):
-                text = part.side or (row.has("type") and row.text("type"))
-                text = text or (contract.type if contract else supplied.type)
-                types.append(TYPES[checks.one_of("type", text, TYPES)] if text else "")
+        _strikes_from_symbols(part, arrays["strike"], {*STRIKES} - unread, faults)
+        times = _maturities(part, supplied.today, faults) if np.isnan(time) else np.full(len(part.rows), time)
+        types = _types(part, supplied.type, faults)
 
     units = {name: unit for name, array in arrays.items() if (unit := _unit(part, name, array))}
     if {"maturity", "days"} <= fields and all(row.has("maturity") and row.has("days") for row in part.rows):
@@ -90,7 +77,7 @@ def read_values(part: Part, supplied: Supplied) -> Values:
 
 
 def _check_type(part: Part, supplied: Supplied) -> None:
-    if supplied.type is not None and (part.side or "type" in part.fields or any(part.contracts())):
+    if supplied.type is not None and (part.side or "type" in part.fields or any(part.contracts)):
         raise ValueError(
             f"{part.table.path} says which options are calls and which are puts, so --type does not apply. To keep "
             f"one kind, give --where type={supplied.type}."
@@ -100,7 +87,7 @@ def _check_type(part: Part, supplied: Supplied) -> None:
 def _common_maturity(part: Part, supplied: Supplied) -> float:
     """The maturity of every row, or NaN where each has its own."""
     path = part.table.path
-    if part.fields & {"maturity", "days"} or any(part.contracts()):
+    if part.fields & {"maturity", "days"} or any(part.contracts):
         if supplied.maturity is not None:
             raise ValueError(f"{path} has its own maturities, so --maturity does not apply. --maturities chooses some.")
         return np.nan
@@ -110,6 +97,43 @@ def _common_maturity(part: Part, supplied: Supplied) -> float:
             "quotes share one expiry, give --maturity."
         )
     return dates.years(maturity, supplied.today, name="maturity")
+
+
+def _strikes_from_symbols(part: Part, strikes: FloatArray, fields: set[str], faults: Faults) -> None:
+    """Fills in the strikes of the rows that have none of these fields."""
+    contracts = part.contracts
+    for index in np.flatnonzero(np.isnan(strikes)).tolist():
+        if not any(map((row := part.rows[index]).has, fields)):
+            with faults.at(row, "strike"):
+                if (contract := contracts[index]) is None:
+                    raise ValueError("the strike is missing.")
+                strikes[index] = contract.strike
+
+
+def _maturities(part: Part, today: datetime.date | None, faults: Faults) -> FloatArray:
+    """A chain has few expiries, so each is read once."""
+    known: dict[tuple[object, ...], float] = {}
+    times = []
+    for row, contract in zip(part.rows, part.contracts, strict=True):
+        if (cells := (row.cell("maturity"), row.cell("days"), contract and contract.expiry)) not in known:
+            with faults.at(row, "symbol"):
+                if contract and not (row.has("maturity") or row.has("days")):
+                    known[cells] = dates.years(contract.expiry, today, name="maturity")
+                else:
+                    known[cells] = maturity_of(row, today)
+        times.append(known.get(cells, np.nan))
+    return np.array(times)
+
+
+def _types(part: Part, supplied: str | None, faults: Faults) -> list[str]:
+    types = []
+    for row, contract in zip(part.rows, part.contracts, strict=True):
+        text = part.side or (row.has("type") and row.text("type")) or (contract.type if contract else supplied) or ""
+        if text and str(text).lower() not in TYPES:
+            with faults.at(row, "type"):
+                text = checks.one_of("type", text, TYPES)
+        types.append(TYPES.get(str(text).lower(), ""))
+    return types
 
 
 def _numbers(part: Part, name: str, faults: Faults) -> FloatArray:
@@ -213,7 +237,7 @@ def _prices_in_currency(part: Part, values: Values, supplied: Supplied) -> None:
     prices = np.array([arrays[name] for name in _PRICES])
     if not part.layout.in_coins or not (prices > 0).any():
         return
-    if np.median(prices[prices > 0]) > 1 or any(each and "_USD" in each.root for each in part.contracts()):
+    if np.median(prices[prices > 0]) > 1 or any(each and "_USD" in each.root for each in part.contracts):
         return  # Someone has converted them, or they are of the options that settle in dollars.
     spots = _spots(part, values, supplied)
     source, coin = ("spot", spots) if np.isfinite(spots).all() else ("forward", arrays["forward"])

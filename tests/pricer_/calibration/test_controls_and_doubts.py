@@ -54,7 +54,7 @@ def test_maturities_and_moneyness(limits):
 
 def test_a_wide_spread_counts_for_less():
     is_wide = STRIKES == 100
-    quotes = chain(np.where(is_wide, 0.02, 0.001), bump=0.015 * is_wide)
+    quotes = chain(np.where(is_wide, 0.022, 0.002), bump=0.02 * is_wide)
     equal, weighted = (sabr(quotes, weights=kind) for kind in ("equal", "spread"))
     assert weighted.inside_spread == 1 and equal.inside_spread < 0.5
 

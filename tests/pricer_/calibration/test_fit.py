@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 import pricer
 from pricer import SABR, Bates, European, Heston, Market, PricingWarning, Quotes, ZeroCurve, calibrate
 from pricer.analytic import bachelier, black, fourier, hagan, sabr
-from pricer.calibration.search import Search
+from pricer.calibration.solvers.search import Search
 from tests.published import DATA
 
 MODEL = Heston(0.05, 1.8, 0.07, 0.8, -0.65)

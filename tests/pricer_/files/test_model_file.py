@@ -62,7 +62,7 @@ def test_a_piecewise_model_written_by_hand(tmp_path, encoding):
         ("-0.7", "NaN", "rho must be a finite"),
         ("-0.7", "[1]", "rho must be a number"),
         ("0.01}", "0.01},", "not JSON"),
-        ("[0.5, 2.0]", "[null, 2.0]", "times must be a number"),
+        ("[0.5, 2.0]", "[null, 2.0]", "times must be years"),
         ('"version": 1', '"fitted_expiries": [-1]', "fitted_expiries must be after today"),
         (TEXT, "[1]", "holds an object"),
     ],

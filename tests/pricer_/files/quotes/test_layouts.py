@@ -71,7 +71,7 @@ def test_deribits_instrument_names(read):
     check(quotes, strike=60_000, maturity=1, bid=6000, forward=63_000, rate=np.log(1.05), implied_vol=0.55, sign=-1)
     assert quotes.exercise_style == "european"
     check(read(text + "XRP_USDC-2MAR27-0d625-C,0.1,0.11,55,0.7,0.6,0", today=TODAY), strike=0.625, bid=0.1)
-    with pytest.raises(ValueError, match="in coins.*--spot"):
+    with pytest.raises(ValueError, match=r"in coins.*--spot"):
         read("instrument_name,mark_price\nBTC-2MAR27-60000-P,0.1", today=TODAY)
 
 
@@ -124,7 +124,7 @@ def test_a_smile_of_a_cube(name, where, alpha):
 
 @pytest.mark.parametrize("name", ["cube", "offset_grid"])
 def test_several_swaps_are_refused(name):
-    with pytest.raises(ValueError, match="several swaps.*--where [tT]enor=10Y"):
+    with pytest.raises(ValueError, match=r"several swaps.*--where [tT]enor=10Y"):
         read_quotes(FILES / f"{name}.csv")
 
 
@@ -153,6 +153,8 @@ def test_a_grid_by_offset():
         ("Expiry,0.9,1,1.1\n1Y,0.3,0.2,0.1", {"spot": 200, "columns": {"moneyness": "grid"}}),
         ("Expiry,90,ATM,110\n1Y,0.3,0.2,0.1", {"forward": 200, "columns": {"moneyness": "grid"}}),
         ("Expiry,Fwd,-20,0,20\n1Y,200,0.3,0.2,0.1", {"columns": {"offset": "grid"}}),
+        ("Expiry,90%,100%,110%\n,bp,bp,bp\n1Y,3000,2000,1000", {"spot": 200}),
+        ("date,expiry,180,200,220\n20260302.0,20270302.0,0.3,0.2,0.1", {}),
         ("Strike,1Y,2Y,3Y\n180,0.3,,\n200,0.2,,\n220,0.1,,", {}),
         ("t,moneyness,iv\n1,90,0.3\n1,100,0.2\n1,110,0.1", {"spot": 200}),
     ],
@@ -203,6 +205,8 @@ def test_rows_are_chosen(read):
         ("Expiry,10DP,25DP,ATM,25DC,10DC\n1M,8,7.5,7,7.1,7.4", {}, "by delta.*FX"),
         ("days,delta,impl_volatility\n30,25,0.2", {}, "by delta"),
         ("Date,1 Mo,2 Mo,1 Yr\n05/13/2022,0.6,0.7,2\n05/12/2022,0.6,0.7,2", {}, "give it to --rate"),
+        ("Volatility by delta\nExpiry,10,25,50,75\n1Y,8,7.5,7,7.1", {}, "by delta"),
+        ("Normal vols\nExpiry,Fwd,50bp,ATM,+50bp\n1Y,4%,86,82,88", {}, "must rise or fall"),
         ("Expiry,Spot,0.9,1,1.1\n1Y,200,0.3,0.2,0.1", {}, "moneyness=grid"),
         ("Expiry,90%,100%,110%\n1Y,0.3,0.2,0.1", {}, "need --spot"),
         ("Expiry,Fwd,-50bp,ATM,+50bp\n1Y,4%,86,82,88", {}, "normal_vol=grid"),
@@ -262,5 +266,5 @@ def test_a_dataframes_dates_durations_and_indexes():
 
 
 def test_pandas_is_not_imported_for_a_file():
-    code = f"import sys, pricer; pricer.calibrate('sabr', {str(DATA / 'sabr_smile.csv')!r}); print('pandas' in sys.modules)"
+    code = "import sys, pricer; pricer.calibrate('sabr', 'tests/data/sabr_smile.csv'); print('pandas' in sys.modules)"
     assert subprocess.check_output([sys.executable, "-c", code], text=True, cwd=DATA.parents[1]).strip() == "False"

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from pricer.analytic import hagan
-from pricer.calibration.search import Range, Search, Solution, Values
+from pricer.calibration.solvers.search import Range, Search, Solution, Values
 from pricer.calibration.surface import Surface
 from pricer.market import Market
 from pricer.models import SABR

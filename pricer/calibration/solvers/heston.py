@@ -8,8 +8,8 @@ from itertools import product
 import numpy as np
 
 from pricer.analytic import fourier
-from pricer.calibration.filon import FilonPricer
-from pricer.calibration.search import Errors, Range, Search, Solution, Values
+from pricer.calibration.solvers.filon import FilonPricer
+from pricer.calibration.solvers.search import Errors, Range, Search, Solution, Values
 from pricer.calibration.surface import Surface
 from pricer.models import Bates, Heston, HestonFamily
 from samplers.checks import FloatArray

@@ -1,0 +1,1 @@
+"""Least squares for each model, on a surface of volatilities."""
