@@ -2,6 +2,7 @@
 
 from typing import TYPE_CHECKING
 
+from pricer import name_clash  # noqa: F401
 from samplers.lazy import exports
 
 if TYPE_CHECKING:

@@ -1,12 +1,11 @@
 """`pricer calibrate`: fit a model to a file of quotes."""
 
-import time
-from itertools import pairwise
 from pathlib import Path
 from typing import TYPE_CHECKING, TypedDict, Unpack
 
 import click
 
+from pricer.cli.clock import Clock
 from pricer.cli.figure import plot_option
 from pricer.cli.output import format_option
 from pricer.cli.setup import read_rate
@@ -63,7 +62,7 @@ def _fixed(context: click.Context, option: click.Parameter, texts: tuple[str, ..
 @click.argument("files", metavar="FILE...", nargs=-1, required=True, type=click.Path(path_type=Path))
 @click.option("--spot", type=NUMBER, help="Today's price of the underlying, if the file lacks it.")
 @click.option("--forward", type=NUMBER, help="The forward, for quotes at one expiry.")
-@click.option("--rate", metavar="RATE|FILE", help="Interest rate, or a file of zero rates.")
+@click.option("--rate", metavar="RATE|FILE", help="Interest rate, or a file of zero or par rates.")
 @click.option("--dividend", metavar="RATE|FILE", help="Dividend yield, or a file of them. It overrules parity.")
 @click.option("--today", metavar="DATE", help="The date of the quotes. In a file of several days, it chooses one.")
 @click.option("--maturity", metavar="WHEN", help="The expiry of every quote, if the file lacks it.")
@@ -105,12 +104,11 @@ def calibrate(
     pricer calibrate sabr smile.csv --fix beta=0.5 --plot smile.png
     pricer calibrate sabr cube.csv --where tenor=10Y --fix beta=0.5
     """
-    marks = {"start": time.perf_counter()}  # When each stage ended.
+    clock = Clock()
     from pricer import fitting
     from pricer.cli import fit_report
     from pricer.files.quotes.reader import read_quotes
 
-    marks["loading"] = time.perf_counter()
     fixed = flags["fix"]
     if (shift := flags["shift"]) is not None and (model != "sabr" or fixed.setdefault("shift", shift) != shift):
         raise ValueError("--shift applies only to SABR, in place of --fix shift.")
@@ -129,7 +127,7 @@ def calibrate(
         forward=flags["forward"],
     )
     rate, dividend = (read_rate(name, dict(flags), quotes.today) for name in ("rate", "dividend"))
-    marks["reading"] = time.perf_counter()
+    clock.lap("reading")
     result = fitting.calibrate(
         model,
         quotes,
@@ -143,14 +141,13 @@ def calibrate(
         moneyness=flags["moneyness"],
         weights=flags["weights"],
     )
-    marks["fitting"] = time.perf_counter()
+    clock.lap("fitting")
     if output is not None:
         result.save(output)
     if plot is not None:
         fit_report.draw(result, plot)
     if output or plot:
-        marks["writing"] = time.perf_counter()
+        clock.lap("writing")
     if gaps := result.simulation_gaps():
-        marks["simulating"] = time.perf_counter()
-    stages = {stage: end - start for (_, start), (stage, end) in pairwise(marks.items())}
-    fit_report.show(fit_report.Run(result, gaps, list(fixed), flags["weights"].lower(), stages), flags["output_format"])
+        clock.lap("simulating")
+    fit_report.show(fit_report.Run(result, gaps, list(fixed), flags["weights"].lower(), clock), flags["output_format"])

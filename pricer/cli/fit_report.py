@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from pricer.cli.clock import Clock
 from pricer.cli.figure import figure
 from pricer.cli.output import emit, table_text
 from pricer.cli.setup import Setup, listed
@@ -31,8 +32,7 @@ class Run:
     gaps: list[dict[str, float | None]]
     fixed: list[str]
     weights: str
-    seconds: dict[str, float]
-    """For each stage."""
+    clock: Clock
 
 
 def show(run: Run, output_format: str) -> None:
@@ -52,8 +52,7 @@ def show(run: Run, output_format: str) -> None:
         "vol_type": "normal" if result.surface.is_normal else "black",
         "fixed": run.fixed,
         "weights": run.weights,
-        "seconds": sum(run.seconds.values()),
-        "seconds_by_stage": run.seconds,
+        **run.clock.document(),
         "expiries": expiries,
         "worst": worst,
     }
@@ -78,7 +77,6 @@ def _heading(run: Run, setup: Setup) -> list[str]:
     unit = "normal" if result.surface.is_normal else "implied"
     verdict = "converged" if result.converged else "DID NOT CONVERGE"
     inside = "" if result.inside_spread is None else f", {result.inside_spread:.0%} inside the spread"
-    stages = ", ".join(f"{stage} {seconds:.2f}" for stage, seconds in run.seconds.items())
     return [
         model,
         market,
@@ -86,7 +84,7 @@ def _heading(run: Run, setup: Setup) -> list[str]:
         f"Values   {_VALUES[result.use]}, with {run.weights} weights",
         f"Quotes   {result.quotes_used:,} used, {result.quotes_skipped:,} left out{reasons and f' ({reasons})'}",
         f"Fit      RMSE {1e4 * result.rmse_vol:.2f} bp of {unit} volatility{inside}, {verdict}",
-        f"Took     {sum(run.seconds.values()):.2f} s: {stages}",
+        f"Took     {run.clock}",
         *([f"Fixed    {', '.join(run.fixed)}"] if run.fixed else []),
         *([f"Bounds   ended on a bound: {', '.join(result.on_bound)}"] if result.on_bound else []),
         *(f"Note     {note}" for note in result.notes),

@@ -49,7 +49,7 @@ def model_options(*names: str) -> Callable[[Any], Any]:
         *parameters,
         click.option("--spot", type=NUMBER, help="Today's price of the underlying."),
         click.option("--forward", type=NUMBER, help="In place of the spot, for an underlying with no drift."),
-        click.option("--rate", metavar="RATE|FILE", help="Interest rate, or a file of zero rates."),
+        click.option("--rate", metavar="RATE|FILE", help="Interest rate, or a file of zero or par rates."),
         click.option("--dividend", metavar="RATE|FILE", help="Dividend yield, or a file of them."),
         click.option("--today", metavar="DATE", help="The date that other dates count from."),
         table_options,

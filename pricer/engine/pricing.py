@@ -17,6 +17,7 @@ from pricer.engine.simulation import Simulation
 from pricer.engine.valuation import Sums, Valuation
 from pricer.market import Market, PricingWarning
 from pricer.models import Model
+from pricer.models.fitted import warn_if_outside_fit
 from pricer.paths import Paths
 from pricer.products.contract import Product, Setting, is_product
 from pricer.schemes.contract import Scheme
@@ -163,6 +164,7 @@ def _estimates(sums: Sums, paths: int, wanted: str) -> dict[str, Estimate]:
 
 
 def warn_of_explosion(product: Product, model: Model, market: Market, maturity: float) -> None:
+    warn_if_outside_fit(model, maturity)
     is_exposed = not getattr(product, "bounded", False) and has_heavy_tail(model, market, maturity)
     if is_exposed and has_infinite_variance(model, market, maturity):
         warnings.warn(
