@@ -11,9 +11,9 @@ import numpy as np
 from timing import print_table
 
 import pricer
-from pricer.analytic.smile import Smile
 from pricer.analytic.spot_law import total_variance
 from pricer.models.presets import PRESETS
+from pricer.models.smile import Smile
 
 MARKET = pricer.Market(100.0)
 RANGES = {"v0": (0.01, 0.4), "kappa": (0.1, 16), "theta": (0.01, 0.4), "xi": (0.05, 3), "maturity": (1 / 52, 20)}

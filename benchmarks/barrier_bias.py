@@ -12,8 +12,8 @@ from timing import print_table
 import pricer
 from pricer.engine.options import Options
 from pricer.engine.simulation import Simulation
-from pricer.products.crossing import step_count, watch
-from pricer.products.schedule import evenly_spaced
+from pricer.products.kernels.crossing import step_count, watch
+from pricer.products.parts.schedule import evenly_spaced
 
 FINER = 4
 MARKET = pricer.Market(100, rate=0.03)

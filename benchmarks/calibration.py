@@ -14,7 +14,8 @@ import QuantLib as ql
 from timing import best_time, machine, print_table
 
 import pricer
-from pricer.analytic import black, fourier
+from pricer.analytic import black
+from pricer.analytic.heston import fourier
 
 DAX, SPOT = Path(__file__).parents[1] / "tests" / "data" / "dax_2002.csv", 4468.17
 

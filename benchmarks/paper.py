@@ -14,7 +14,7 @@ import paper_heston
 import paper_method
 from timing import machine
 
-from samplers.atomic import replacing
+from samplers.support.atomic import replacing
 from samplers.training.presets import PRESETS, train_preset
 
 EXPERIMENTS = {

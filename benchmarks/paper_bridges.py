@@ -11,7 +11,7 @@ from scipy import stats
 from timing import best_time, print_table
 
 import samplers
-from pricer.cli.figure import figure
+from pricer.cli.printing.figure import figure
 from samplers.training.presets import PRESETS
 
 LEVELS = stats.norm.cdf(np.linspace(-4, 4, 161))

@@ -9,8 +9,8 @@ from scipy import stats
 from scipy.interpolate import PchipInterpolator
 from timing import print_table
 
-from pricer.analytic.fourier import log_spot_cdf
-from pricer.engine.comparison import compare_schemes
+from pricer.analytic.heston.fourier import log_spot_cdf
+from pricer.comparison.schemes import compare_schemes
 from pricer.models.presets import PRESETS
 
 SETS = ("I", "II", "III", "IV", "V", "VI")

@@ -8,10 +8,10 @@ from scipy import stats
 from timing import best_time, print_table
 
 import samplers
-from pricer.cli.figure import figure
+from pricer.cli.printing.figure import figure
 from samplers.bridges.learned import KIND
-from samplers.checks import MissingExtra, optional_module
 from samplers.network import Weights
+from samplers.support.checks import MissingExtra, optional_module
 from samplers.training import adam
 from samplers.training.mlp import build_mlp
 from samplers.training.presets import PRESETS

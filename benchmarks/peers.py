@@ -12,7 +12,7 @@ import pyfeng
 import QuantLib as ql
 
 import pricer
-from pricer.engine import numpy_euler
+from pricer.comparison import numpy_euler
 from pricer.models.presets import Preset
 
 Pricer = Callable[[int, int], float]

@@ -18,9 +18,9 @@ from ladder import Ladder, climb
 from timing import machine, print_table, seconds, unseen
 
 import pricer
-from pricer.analytic.smile import Smile
-from pricer.cli.figure import figure
+from pricer.cli.printing.figure import figure
 from pricer.models.presets import PRESETS
+from pricer.models.smile import Smile
 
 NOTE = pricer.Autocallable(2, dates=8, coupon=0.02, coupon_barrier=0.8, memory=True, knock_in=0.7)
 CASES = {

@@ -14,8 +14,8 @@ import numpy as np
 from timing import best_times, machine, print_table, seconds, unseen
 
 import pricer
-from pricer.analytic.smile import Smile
 from pricer.models.presets import PRESETS
+from pricer.models.smile import Smile
 
 MONEYNESS = np.array([0.5, 1.0, 1.5])
 

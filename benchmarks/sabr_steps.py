@@ -13,8 +13,9 @@ import numpy as np
 from timing import print_table
 
 import pricer
-from pricer.analytic import black, sabr
-from pricer.schemes.sabr_7l import ORDER, bias_bound
+from pricer.analytic import black
+from pricer.analytic.sabr import prices as sabr
+from pricer.schemes.sabr.seven_league import ORDER, bias_bound
 
 
 def random_model(rng: np.random.Generator) -> pricer.SABR:

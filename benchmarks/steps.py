@@ -17,8 +17,8 @@ from timing import best_times, machine, print_table, seconds, unseen
 
 import pricer
 from pricer.engine.blocks import Blocks, block_size
-from pricer.engine.generators import to_normals
-from pricer.engine.streams import PseudoStream
+from pricer.engine.random.generators import to_normals
+from pricer.engine.random.streams import PseudoStream
 from pricer.models.presets import PRESETS
 from pricer.schemes.registry import scheme_for
 

@@ -7,22 +7,22 @@ from samplers.lazy import exports
 
 if TYPE_CHECKING:
     from pricer.analytic.reference import reference_price
+    from pricer.book.lone import Result, price
+    from pricer.book.trade import BookResult, Trade
+    from pricer.book.whole import price_book
     from pricer.calibration.implied import implied_vol
     from pricer.calibration.quotes import Quotes
-    from pricer.dates import years
-    from pricer.engine.book.pricing import price_book
-    from pricer.engine.book.trade import BookResult, Trade
     from pricer.engine.estimator import Estimate
-    from pricer.engine.pricing import Result, price
     from pricer.engine.simulation import simulate
     from pricer.files.curves import read_curve
     from pricer.files.model_file import read_model
     from pricer.files.path_file import read_paths
     from pricer.files.quotes.reader import read_quotes
-    from pricer.files.table import TableFormat
+    from pricer.files.tables.table import TableFormat
     from pricer.files.trades import read_trades
     from pricer.fitting import Calibration, calibrate
     from pricer.market import Market, PricingWarning, ZeroCurve
+    from pricer.market.dates import years
     from pricer.models import SABR, Bates, Heston, PiecewiseHeston
     from pricer.paths import Paths
     from pricer.products.asian import Asian

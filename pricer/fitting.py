@@ -12,7 +12,7 @@ from pricer.calibration.selection import Limits, Selection
 from pricer.files.model_file import ModelFile, write_model
 from pricer.files.quotes.frames import Frame, is_frame
 from pricer.files.quotes.reader import read_quotes
-from pricer.files.sheets import FilePath
+from pricer.files.tables.sheets import FilePath
 from pricer.market import Rate
 from pricer.models import Model
 

@@ -9,7 +9,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from samplers.checks import FloatArray
+from samplers.support.checks import FloatArray
 
 
 @dataclass(frozen=True)

@@ -17,8 +17,8 @@ import safetensors.numpy
 from numpy.typing import ArrayLike, NDArray
 
 import pretrained
-from samplers.atomic import replacing
-from samplers.checks import store
+from samplers.support.atomic import replacing
+from samplers.support.checks import store
 
 FORMAT = "seven-league-weights"
 VERSION = 1

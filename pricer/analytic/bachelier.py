@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pricer.analytic.time_value import ROOT_TWO_PI, mills_ratio, rise_to, time_value
-from samplers.checks import FloatArray
+from samplers.support.checks import FloatArray
 
 
 def price(forward: ArrayLike, strike: ArrayLike, deviation: ArrayLike, sign: ArrayLike) -> Any:

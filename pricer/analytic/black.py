@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from scipy.special import erfinv
 
 from pricer.analytic.time_value import ROOT_TWO_PI, mills_ratio, rise_to, time_value
-from samplers.checks import FloatArray
+from samplers.support.checks import FloatArray
 
 # This many deviations past the money, the time value is its upper bound to the last bit.
 _SATURATED = 10.0

@@ -6,7 +6,7 @@ import numpy as np
 
 from pricer.market import Market
 from pricer.models import SABR, Model
-from samplers import checks
+from samplers.support import checks
 
 
 def reference_or_none(product: Any, model: Model, market: Market) -> Any:

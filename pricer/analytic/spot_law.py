@@ -9,23 +9,23 @@ import numpy as np
 
 from pricer.market import Market
 from pricer.models import SABR, Bates, Heston, HestonFamily, Model
-from samplers.checks import FloatArray
+from samplers.support.checks import FloatArray
 
 
 def european(model: Model, forward: float, strikes: FloatArray, maturity: float, sign: float) -> Any:
     """The undiscounted price by a deterministic method, or None if the model has none."""
     if isinstance(model, SABR):
-        from pricer.analytic import sabr
+        from pricer.analytic.sabr import prices as sabr
 
         return sabr.european(model, forward, strikes, maturity, sign)
-    from pricer.analytic import fourier
+    from pricer.analytic.heston import fourier
 
     return fourier.european(model, forward, strikes, maturity, sign)
 
 
 def is_martingale(model: Model) -> bool:
     if isinstance(model, SABR):
-        from pricer.analytic import sabr
+        from pricer.analytic.sabr import prices as sabr
 
         return sabr.is_martingale(model)
     return True
@@ -38,10 +38,10 @@ def has_heavy_tail(model: Model, market: Market, maturity: float, order: float =
     A standard error needs the second moment, and is only reliable with the third.
     """
     if isinstance(model, SABR):
-        from pricer.analytic import sabr
+        from pricer.analytic.sabr import prices as sabr
 
         return sabr.has_heavy_tail(model, float(market.forward(maturity)), maturity, order)
-    from pricer.analytic.heston import Increments
+    from pricer.analytic.heston.transform import Increments
 
     law = Increments.of(model, (0.0, maturity), (1.0,))
     log_moment = 0.0 if law.is_constant else law.real_log_moment(np.array([order]))[0]
@@ -68,7 +68,7 @@ def chance_of_touching(model: Model, market: Market, maturity: float, levels: Fl
     """
     if isinstance(model, SABR):
         return np.ones_like(levels)
-    from pricer.analytic.heston import Increments
+    from pricer.analytic.heston.transform import Increments
 
     forwards = market.forward(np.linspace(0.0, maturity, 65))
     powers = 2.0 ** np.arange(-2, 24, 0.5)

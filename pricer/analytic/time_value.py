@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import erfcx
 
-from samplers.checks import FloatArray
+from samplers.support.checks import FloatArray
 
 ROOT_TWO_PI = math.sqrt(2 * math.pi)
 

@@ -7,7 +7,7 @@ import numpy as np
 from pricer.calibration.forwards import Forwards
 from pricer.calibration.result import Fit
 from pricer.calibration.surface import Surface
-from samplers.checks import FloatArray
+from samplers.support.checks import FloatArray
 
 _MANY = 1 / 3  # Of calls and puts together, only the half that is in the money can be below its intrinsic value.
 _VOLS_DISAGREE = 0.1  # As a share. A vendor's own rates and dividends move a volatility by a few percent of itself.

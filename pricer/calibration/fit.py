@@ -19,8 +19,8 @@ from pricer.calibration.surface import Surface
 from pricer.market import Market, PricingWarning
 from pricer.models import MODELS, SABR, Model
 from pricer.models.fitted import mark_fitted
-from samplers import checks
-from samplers.checks import FloatArray
+from samplers.support import checks
+from samplers.support.checks import FloatArray
 
 MAX_QUOTES = 50_000
 

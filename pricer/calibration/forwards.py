@@ -7,7 +7,7 @@ import numpy as np
 
 from pricer.calibration.quotes import Quotes
 from pricer.market import Market, Rate, ZeroCurve
-from samplers.checks import FloatArray
+from samplers.support.checks import FloatArray
 
 _PAIRS_FOR_RATE, _PAIRS_FOR_FORWARD = 30, 7  # Those nearest the money, where both sides trade.
 _RATE_TOLERANCE = 0.01  # The standard error beyond which parity is taken to say nothing about the rate.

@@ -8,10 +8,10 @@ from numpy.typing import ArrayLike
 
 from pricer.analytic import black
 from pricer.market import Market, PricingWarning
-from pricer.products import terms
 from pricer.products.european import European
-from samplers import checks
-from samplers.checks import FloatArray
+from pricer.products.parts import terms
+from samplers.support import checks
+from samplers.support.checks import FloatArray
 
 
 def implied_vol(price: ArrayLike, option: European, market: Market) -> float | FloatArray:

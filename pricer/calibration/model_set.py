@@ -7,8 +7,7 @@ from dataclasses import astuple, dataclass
 
 import numpy as np
 
-from pricer import dates
-from pricer.market import Market, PricingWarning
+from pricer.market import Market, PricingWarning, dates
 from pricer.models import SABR, Model
 
 _HALF_A_DAY = 0.5 / 365

@@ -7,9 +7,9 @@ from dataclasses import KW_ONLY, dataclass, field
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from pricer import dates
-from samplers import checks
-from samplers.checks import FloatArray
+from pricer.market import dates
+from samplers.support import checks
+from samplers.support.checks import FloatArray
 
 VALUES = ("implied_vol", "normal_vol", "price", "bid", "ask")
 NUMBERS = ("strike", *VALUES, "forward", "rate", "dividend", "shift")

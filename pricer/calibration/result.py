@@ -5,15 +5,14 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from pricer import dates
 from pricer.calibration.model_set import ModelSet
 from pricer.calibration.quotes import Reading
 from pricer.calibration.solvers import heston, sabr
 from pricer.calibration.surface import Surface
-from pricer.market import Market, PricingWarning
+from pricer.market import Market, PricingWarning, dates
 from pricer.models import SABR, Model
-from samplers.checks import FloatArray
-from samplers.progress import progress
+from samplers.support.checks import FloatArray
+from samplers.support.progress import progress
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,7 +9,7 @@ from pricer.calibration.forwards import Forwards, Given
 from pricer.calibration.quotes import Quotes
 from pricer.calibration.selection import Selection
 from pricer.calibration.surface import Surface
-from samplers.checks import FloatArray
+from samplers.support.checks import FloatArray
 
 _WIDEST_SPREAD = 0.3  # From the bid's volatility to the ask's, as a share of the middle's.
 _HIGHEST_VOL = 10.0

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pricer import dates
-from samplers import checks
+from pricer.market import dates
+from samplers.support import checks
 
 SOURCES = ("bid-ask", "vol", "price")
 WEIGHTS = ("equal", "spread", "vega")

@@ -6,7 +6,7 @@ from types import ModuleType
 import numpy as np
 
 from pricer.analytic import bachelier, black
-from samplers.checks import FloatArray
+from samplers.support.checks import FloatArray
 
 _ARRAYS = ("maturity", "strike", "forward", "vol", "bid_vol", "ask_vol", "weight")
 

@@ -4,8 +4,8 @@ from typing import Any
 
 import click
 
-from pricer.cli.help import Sectioned
-from pricer.cli.pricing import priced, pricing_options
+from pricer.cli.commands.price import priced, pricing_options
+from pricer.cli.flags.help import Sectioned
 
 
 @click.command(cls=Sectioned)

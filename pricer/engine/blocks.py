@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Protocol, TypeVar
 
 import numpy as np
 
-from pricer.engine.generators import SCRAMBLINGS
 from pricer.engine.options import Options
-from pricer.engine.streams import Block
+from pricer.engine.random.generators import SCRAMBLINGS
+from pricer.engine.random.streams import Block
 
 if TYPE_CHECKING:
     from distributed import Client

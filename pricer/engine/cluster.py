@@ -16,7 +16,7 @@ from types import ModuleType
 from typing import TYPE_CHECKING, Generic, Self, TypeVar
 
 from pricer.market import PricingWarning
-from samplers.checks import optional_module
+from samplers.support.checks import optional_module
 
 if TYPE_CHECKING:
     from distributed import Client, Future

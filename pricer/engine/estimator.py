@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from samplers.checks import FloatArray
-from samplers.compiled import kernel
+from samplers.kernels.compiled import kernel
+from samplers.support.checks import FloatArray
 
 _PATHS_TO_TRUST_CONTROLS = 1024
 # The 95% interval of a count of rare events covers its mean about 90% of the time once there are a dozen.

@@ -5,12 +5,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pricer.dates import SAME_TIME, increasing_times
 from pricer.engine.options import MAX_STEPS
 from pricer.market import Market, PricingWarning
+from pricer.market.dates import SAME_TIME, increasing_times
 from pricer.models import SABR, Model, PiecewiseHeston
 from pricer.schemes.contract import Grid, Scheme
-from samplers import checks
+from samplers.support import checks
 
 
 def check_inputs(model: Model, market: Market) -> None:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from pricer.schemes.contract import Scheme
-from samplers import checks
+from samplers.support import checks
 
 DEFAULT_PATHS = 2**17
 _FEWEST_PATHS_FOR_TOLERANCE = 2**13

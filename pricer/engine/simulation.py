@@ -7,17 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from pricer.dates import When, increasing_times
 from pricer.engine import blocks
 from pricer.engine.grids import build_grid, check_inputs
 from pricer.engine.options import DEFAULT_PATHS, Options
-from pricer.engine.streams import STREAMS, Block, PseudoStream
+from pricer.engine.random.streams import STREAMS, Block, PseudoStream
 from pricer.market import Market
+from pricer.market.dates import When, increasing_times
 from pricer.models import Model
 from pricer.paths import Paths
 from pricer.schemes.contract import Grid, Normals, Scheme, Stepper
 from pricer.schemes.registry import scheme_for
-from samplers.progress import progress
+from samplers.support.progress import progress
 
 
 def advance(stepper: Stepper, normals: Normals, grid: Grid) -> Paths:

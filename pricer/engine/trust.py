@@ -6,10 +6,10 @@ import numpy as np
 
 from pricer.analytic import spot_law
 from pricer.engine.estimator import Estimate, GroupMeans
-from pricer.engine.greeks import Scenario
 from pricer.models import Bates
-from pricer.products import rare
-from samplers.checks import FloatArray
+from pricer.products.parts import rare
+from pricer.risk.greeks import Scenario
+from samplers.support.checks import FloatArray
 
 MOST_PATHS_TO_SEARCH = 2**22
 """A run to a tolerance looks for an event that it has not met on up to this many paths, and then warns."""

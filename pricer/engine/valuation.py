@@ -6,19 +6,19 @@ from typing import Any
 import numpy as np
 
 from pricer.analytic import spot_law
-from pricer.engine import greeks
 from pricer.engine.estimator import group_sums
-from pricer.engine.generators import SCRAMBLINGS
-from pricer.engine.greeks import Scenario, Stencil
 from pricer.engine.grids import build_grid
 from pricer.engine.options import Options
+from pricer.engine.random.generators import SCRAMBLINGS
+from pricer.engine.random.streams import STREAMS, Block
 from pricer.engine.simulation import advance
-from pricer.engine.streams import STREAMS, Block
 from pricer.paths import GaussianPaths, Paths
-from pricer.products import rare
 from pricer.products.contract import Product
+from pricer.products.parts import rare
+from pricer.risk import greeks
+from pricer.risk.greeks import Scenario, Stencil
 from pricer.schemes.contract import Normals, Scheme
-from samplers.checks import FloatArray
+from samplers.support.checks import FloatArray
 
 Sums = dict[tuple[str, Any], FloatArray]
 """Group sums by kind and name: ("price", None), ("control", 0), ("greek", "delta"), ("statistic", "absorbed")."""

@@ -6,14 +6,13 @@ from collections.abc import Callable, Collection
 from dataclasses import MISSING, asdict, dataclass, fields
 from typing import cast
 
-from pricer import dates
 from pricer.calibration.model_set import ModelSet
-from pricer.files.sheets import FilePath, decode, read_bytes
-from pricer.market import Market, Rate, ZeroCurve
+from pricer.files.tables.sheets import FilePath, decode, read_bytes
+from pricer.market import Market, Rate, ZeroCurve, dates
 from pricer.models import MODELS, SABR, Model
 from pricer.models.fitted import fitted_expiries, mark_fitted
-from samplers import checks
-from samplers.atomic import replacing
+from samplers.support import checks
+from samplers.support.atomic import replacing
 
 FORMAT, VERSION = "seven-league model", 2
 

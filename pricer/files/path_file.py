@@ -14,7 +14,7 @@ from typing import IO, Any
 import numpy as np
 
 from pricer.paths import Paths
-from samplers.atomic import replacing, writable
+from samplers.support.atomic import replacing, writable
 
 _VERSION = "seven-league paths 1"
 _FIELDS = ("time", "spot", "variance", "integrated_variance", "jump_variation")

@@ -7,15 +7,15 @@ import warnings
 from decimal import Decimal
 from typing import Any
 
-from pricer.engine.book.preparing import ScenarioAt, faults, scenarios
-from pricer.engine.book.trade import MAX_TRADES, Trade
-from pricer.files import spelling
-from pricer.files.column import as_text
-from pricer.files.rows import Faults, Row, Today
-from pricer.files.sheets import FilePath
-from pricer.files.table import Table, TableFormat, read_table
+from pricer.book.preparing import ScenarioAt, faults, scenarios
+from pricer.book.trade import MAX_TRADES, Trade
+from pricer.files.tables import spelling
+from pricer.files.tables.column import as_text
+from pricer.files.tables.rows import Faults, Row, Today
+from pricer.files.tables.sheets import FilePath
+from pricer.files.tables.table import Table, TableFormat, read_table
 from pricer.market import Market, PricingWarning
-from pricer.products import text
+from pricer.products.parts import text
 from pricer.products.registry import PRODUCTS, FieldError, product_from_text
 
 _TERMS = tuple(dict.fromkeys(item.name for kind in PRODUCTS.values() for item in dataclasses.fields(kind)))

@@ -8,7 +8,7 @@ from collections.abc import Iterable
 
 from pricer.market import PricingWarning
 from pricer.models import Model
-from samplers import checks
+from samplers.support import checks
 
 _REACH = 2.0  # A fit is trusted from its first expiry over this, to its last expiry times this.
 

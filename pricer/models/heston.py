@@ -7,9 +7,9 @@ from typing import ClassVar
 
 import numpy as np
 
-from pricer.dates import increasing_times
 from pricer.market import warn_if_percentage
-from samplers import checks
+from pricer.market.dates import increasing_times
+from samplers.support import checks
 
 
 @dataclass(frozen=True)

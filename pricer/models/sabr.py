@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 from pricer.market import warn_if_percentage
-from samplers import checks
+from samplers.support import checks
 
 
 @dataclass(frozen=True)

@@ -5,15 +5,16 @@ from typing import Any
 
 import numpy as np
 
-from pricer.analytic import fourier, spot_law
+from pricer.analytic import spot_law
+from pricer.analytic.heston import fourier
 from pricer.market import Market
 from pricer.models import SABR, Model
 from pricer.paths import Paths
-from pricer.products import controls, curran, fixings, rare, schedule, terms
 from pricer.products.contract import Setting
 from pricer.products.european import check_strikes
-from samplers import checks
-from samplers.checks import FloatArray
+from pricer.products.parts import controls, curran, fixings, rare, schedule, terms
+from samplers.support import checks
+from samplers.support.checks import FloatArray
 
 
 @dataclass(frozen=True)

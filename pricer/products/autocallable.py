@@ -8,12 +8,12 @@ import numpy as np
 
 from pricer.market import Market
 from pricer.paths import GaussianPaths, Paths
-from pricer.products import controls, fixings, schedule
 from pricer.products.contract import Setting
-from pricer.products.survival import Walk
-from samplers import checks
-from samplers.checks import FloatArray
-from samplers.compiled import kernel
+from pricer.products.kernels.survival import Walk
+from pricer.products.parts import controls, fixings, schedule
+from samplers.kernels.compiled import kernel
+from samplers.support import checks
+from samplers.support.checks import FloatArray
 
 _HIGHEST_BARRIER = 10.0
 

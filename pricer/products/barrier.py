@@ -10,14 +10,14 @@ import numpy as np
 
 from pricer.market import Market, PricingWarning
 from pricer.paths import GaussianPaths, Paths
-from pricer.products import controls, fixings, rare, schedule, terms
 from pricer.products.contract import Setting
 from pricer.products.digital import Digital
 from pricer.products.european import European, check_strikes
-from pricer.products.survival import Walk
-from pricer.products.watched import ContinuousBarrier, KnockedOut
-from samplers import checks
-from samplers.checks import FloatArray
+from pricer.products.kernels.survival import Walk
+from pricer.products.parts import controls, fixings, rare, schedule, terms
+from pricer.products.parts.watched import ContinuousBarrier, KnockedOut
+from samplers.support import checks
+from samplers.support.checks import FloatArray
 
 
 @dataclass(frozen=True)

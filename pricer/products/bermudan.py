@@ -5,15 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from pricer.dates import Schedule
 from pricer.market import Market
+from pricer.market.dates import Schedule
 from pricer.paths import Paths
-from pricer.products import controls, rare, schedule, terms
 from pricer.products.contract import Setting
 from pricer.products.european import European, check_strikes
-from pricer.products.exercise import ExerciseRule
-from samplers import checks
-from samplers.checks import FloatArray
+from pricer.products.kernels.exercise import ExerciseRule
+from pricer.products.parts import controls, rare, schedule, terms
+from samplers.support import checks
+from samplers.support.checks import FloatArray
 
 MAX_EXERCISE_DATES = 2_000
 

@@ -8,11 +8,11 @@ import numpy as np
 from pricer.market import Market, warn_if_percentage
 from pricer.models import SABR
 from pricer.paths import Paths
-from pricer.products import controls, fixings, schedule
 from pricer.products.contract import Setting
-from samplers import checks
-from samplers.checks import FloatArray
-from samplers.compiled import kernel
+from pricer.products.parts import controls, fixings, schedule
+from samplers.kernels.compiled import kernel
+from samplers.support import checks
+from samplers.support.checks import FloatArray
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from typing import Protocol, runtime_checkable
 from pricer.market import Market
 from pricer.models import Model
 from pricer.paths import GaussianPaths, Paths
-from samplers.checks import FloatArray
+from samplers.support.checks import FloatArray
 
 
 @runtime_checkable

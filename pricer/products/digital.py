@@ -6,19 +6,19 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from pricer.analytic import fourier
-from pricer.dates import Schedule, future_time
+from pricer.analytic.heston import fourier
 from pricer.market import Market
+from pricer.market.dates import Schedule, future_time
 from pricer.models import SABR, Model
 from pricer.paths import GaussianPaths, Paths
-from pricer.products import terms
 from pricer.products.contract import Setting
 from pricer.products.european import check_strikes
-from pricer.products.survival import LEAST_VARIANCE
-from samplers import checks
-from samplers.checks import FloatArray
-from samplers.compiled import kernel
-from samplers.vectormath import normal_cdf
+from pricer.products.kernels.survival import LEAST_VARIANCE
+from pricer.products.parts import terms
+from samplers.kernels.compiled import kernel
+from samplers.kernels.vectormath import normal_cdf
+from samplers.support import checks
+from samplers.support.checks import FloatArray
 
 
 @dataclass(frozen=True)

@@ -8,16 +8,16 @@ from typing import Any
 import numpy as np
 
 from pricer.analytic import spot_law
-from pricer.dates import Schedule, future_time
 from pricer.market import Market
+from pricer.market.dates import Schedule, future_time
 from pricer.models import SABR, Model
 from pricer.paths import GaussianPaths, Paths
-from pricer.products import terms
 from pricer.products.contract import Setting
-from samplers import checks
-from samplers.checks import FloatArray
-from samplers.compiled import kernel
-from samplers.vectormath import exp, normal_cdf
+from pricer.products.parts import terms
+from samplers.kernels.compiled import kernel
+from samplers.kernels.vectormath import exp, normal_cdf
+from samplers.support import checks
+from samplers.support.checks import FloatArray
 
 
 @dataclass(frozen=True)

@@ -9,11 +9,11 @@ import numpy as np
 
 from pricer.market import Market
 from pricer.paths import Paths
-from pricer.products import controls, fixings, schedule
 from pricer.products.contract import Setting
-from pricer.products.expression import Expression
-from samplers import checks
-from samplers.checks import FloatArray
+from pricer.products.parts import controls, fixings, schedule
+from pricer.products.parts.expression import Expression
+from samplers.support import checks
+from samplers.support.checks import FloatArray
 
 _SUMMARIES: dict[str, Callable[[FloatArray], FloatArray]] = {
     "first": lambda spot: spot[:, 0],

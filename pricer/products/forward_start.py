@@ -5,16 +5,16 @@ from typing import Any
 
 import numpy as np
 
-from pricer.analytic import fourier
-from pricer.dates import Schedule, future_time
+from pricer.analytic.heston import fourier
 from pricer.market import Market, warn_if_percentage
+from pricer.market.dates import Schedule, future_time
 from pricer.models import SABR, Model
 from pricer.paths import GaussianPaths, Paths
-from pricer.products import controls, terms
 from pricer.products.contract import Setting
-from pricer.products.survival import partial_moments
-from samplers import checks
-from samplers.checks import FloatArray
+from pricer.products.kernels.survival import partial_moments
+from pricer.products.parts import controls, terms
+from samplers.support import checks
+from samplers.support.checks import FloatArray
 
 
 @dataclass(frozen=True)

@@ -7,11 +7,11 @@ import numpy as np
 
 from pricer.market import Market
 from pricer.paths import Paths
-from pricer.products import controls, fixings, rare, schedule, terms
 from pricer.products.contract import Setting
 from pricer.products.european import check_strikes
-from samplers import checks
-from samplers.checks import FloatArray
+from pricer.products.parts import controls, fixings, rare, schedule, terms
+from samplers.support import checks
+from samplers.support.checks import FloatArray
 
 
 @dataclass(frozen=True)

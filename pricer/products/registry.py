@@ -9,8 +9,8 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from pricer.market import PricingWarning
-from pricer.products import text
-from samplers import checks
+from pricer.products.parts import text
+from samplers.support import checks
 
 _HOMES = {
     "european": "european.European",

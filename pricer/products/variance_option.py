@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass
 
-from pricer.products import terms
-from pricer.products.realized import OnRealizedVariance
-from samplers import checks
-from samplers.checks import FloatArray
+from pricer.products.parts import terms
+from pricer.products.parts.realized import OnRealizedVariance
+from samplers.support import checks
+from samplers.support.checks import FloatArray
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -8,13 +8,13 @@ from typing import Any, ClassVar
 import numpy as np
 
 from pricer.analytic import spot_law
-from pricer.analytic.heston import Increments
+from pricer.analytic.heston.transform import Increments
 from pricer.market import Market
 from pricer.models import SABR, HestonFamily, Model
-from pricer.products import fixings, terms
 from pricer.products.contract import Setting
-from pricer.products.realized import OnRealizedVariance, lognormal_variance
-from samplers.checks import FloatArray
+from pricer.products.parts import fixings, terms
+from pricer.products.parts.realized import OnRealizedVariance, lognormal_variance
+from samplers.support.checks import FloatArray
 
 _FREQUENCY = 1e-3  # Where the transform is read for a mean and a variance. The error is of the order of its square.
 

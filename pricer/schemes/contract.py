@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from pricer.market import Market
 from pricer.paths import GaussianPaths, Paths
-from samplers.checks import FloatArray
+from samplers.support.checks import FloatArray
 
 Normals = NDArray[np.float32]
 

@@ -4,7 +4,7 @@ import importlib
 
 from pricer.models import SABR, Bates, Model
 from pricer.schemes.contract import Scheme
-from samplers import checks
+from samplers.support import checks
 
 _HESTON = {"7L": "heston_7l.HestonSevenLeague", "qe": "heston_qe.HestonQE", "euler": "heston_euler.HestonEuler"}
 _SABR = {"7L": "sabr_7l.SabrSevenLeague", "euler": "sabr_euler.SabrEuler"}
@@ -25,7 +25,7 @@ def scheme_for(scheme: str | Scheme, model: Model) -> Scheme:
     module, _, name = homes[checks.one_of("scheme", scheme, homes)].partition(".")
     diffusion: Scheme = getattr(importlib.import_module(f"pricer.schemes.{module}"), name)()
     if isinstance(model, Bates):
-        from pricer.schemes.jumps import WithJumps
+        from pricer.schemes.layers.jumps import WithJumps
 
         return WithJumps(diffusion)
     return diffusion

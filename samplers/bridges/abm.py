@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from scipy.special import ndtr
 
 from samplers.bridges.base import SolvedBridge
-from samplers.checks import FloatArray, finite, positive, store
+from samplers.support.checks import FloatArray, finite, positive, store
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import ndtr, ndtri
 
-from samplers.checks import FloatArray, finite_array, whole
+from samplers.support.checks import FloatArray, finite_array, whole
 
 MOST_VALUES = 500_000_000
 _CHUNK = 8192

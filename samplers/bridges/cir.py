@@ -11,10 +11,10 @@ from samplers.bridges.base import SolvedBridge, chunks, distinct_pairs
 from samplers.bridges.cir_network import WIDEST
 from samplers.bridges.lookup import plane_values
 from samplers.bridges.mixture import mixture_scores, read_positions, read_scores
-from samplers.checks import FloatArray, non_negative, positive, store
 from samplers.exact import cir
 from samplers.exact.counts import draw_counts
 from samplers.network import PathLike, Weights
+from samplers.support.checks import FloatArray, non_negative, positive, store
 
 _SHARES, _SPREADS = 33, 193
 _GRID_POINTS = 192

@@ -12,10 +12,10 @@ import numpy as np
 from samplers.bridges import cir_network
 from samplers.bridges.mixture import mixture_scores, positions_of
 from samplers.bridges.spline import NODES
-from samplers.checks import FloatArray
 from samplers.exact.cir import count_intensity, moment_coefficients
 from samplers.exact.counts import count_rules
 from samplers.network import Weights
+from samplers.support.checks import FloatArray
 
 __all__ = ["NODES", "log_ratio_quantiles", "mean_coefficients"]
 

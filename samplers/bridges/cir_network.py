@@ -14,9 +14,9 @@ from typing import Any
 import numpy as np
 
 from samplers.bridges.spline import NODES, four_point_weights
-from samplers.checks import FloatArray
-from samplers.compiled import kernel
+from samplers.kernels.compiled import kernel
 from samplers.network import PRETRAINED, PathLike, Weights
+from samplers.support.checks import FloatArray
 
 KIND = "cir"
 TABLE_ROWS = 193

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from samplers.checks import FloatArray
+from samplers.support.checks import FloatArray
 
 _LEAST_SPREAD = 1e-3  # Of the mean one. It keeps the logarithm finite where a process is absorbed.
 _MOST_IMPORTANCE = 30.0  # Or the few narrowest bridges would drown the gradient of the others.

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from samplers.checks import FloatArray, finite, positive, store
+from samplers.support.checks import FloatArray, finite, positive, store
 
 Range = tuple[float, float]
 

@@ -13,9 +13,9 @@ from scipy.special import exprel
 from samplers.bridges import gbm_law
 from samplers.bridges.base import SolvedBridge, chunks
 from samplers.bridges.lookup import line_scores, line_values
-from samplers.checks import FloatArray, finite, positive, store
 from samplers.exact import gbm
 from samplers.network import PathLike
+from samplers.support.checks import FloatArray, finite, positive, store
 
 # The table's rows are evenly spaced in log(1 + |x|).
 _ROWS = 257

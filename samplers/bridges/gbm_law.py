@@ -11,9 +11,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from samplers.bridges.spline import NODES
-from samplers.checks import FloatArray
 from samplers.exact.gbm import mean, small_noise_spread
 from samplers.network import PRETRAINED, PathLike, Weights
+from samplers.support.checks import FloatArray
 
 __all__ = ["NODES", "log_ratio_quantiles", "mean"]
 

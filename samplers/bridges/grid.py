@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from samplers.checks import FloatArray
+from samplers.support.checks import FloatArray
 
 DEGREES = {"linear": 1, "quadratic": 2}
 

@@ -10,10 +10,10 @@ from samplers.bridges.base import Bridge
 from samplers.bridges.coding import Coding
 from samplers.bridges.domain import Domain
 from samplers.bridges.grid import DEGREES, Grid
-from samplers.checks import FloatArray, finite_array
 from samplers.collocation.interpolation import MonotoneSpline
 from samplers.collocation.nodes import collocation_nodes
 from samplers.network import PathLike, Weights
+from samplers.support.checks import FloatArray, finite_array
 
 KIND = "learned-bridge"
 

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from samplers.bridges.spline import NODES, REACH, SPACING, four_point_weights, position_of, value_at
-from samplers.checks import FloatArray
-from samplers.compiled import inline, kernel
+from samplers.kernels.compiled import inline, kernel
+from samplers.support.checks import FloatArray
 
 _WINDOW = 6  # The spline at one score depends on this many nodes.
 

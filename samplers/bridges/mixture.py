@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from samplers.bridges.spline import NODES, REACH, SPACING, cubic_root, fill_slopes, position_of, value_at
-from samplers.checks import FloatArray
-from samplers.compiled import inline, kernel
-from samplers.vectormath import normal_cdf, normal_quantile
+from samplers.kernels.compiled import inline, kernel
+from samplers.kernels.vectormath import normal_cdf, normal_quantile
+from samplers.support.checks import FloatArray
 
 
 def mixture_scores(

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from samplers.compiled import inline
+from samplers.kernels.compiled import inline
 
 REACH, SPACING = 6.5, 0.25
 NODES = np.linspace(-REACH, REACH, 53)

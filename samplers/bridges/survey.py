@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from samplers.bridges.base import SolvedBridge
-from samplers.checks import FloatArray, whole
+from samplers.support.checks import FloatArray, whole
 
 MOST_PATHS = 100_000_000
 _SHOWN = np.array([0.001, 0.01, 0.1, 0.25, 0.5, 0.75, 0.9, 0.99, 0.999])

@@ -6,7 +6,7 @@ from abc import ABC, abstractmethod
 import numpy as np
 from numpy.polynomial import Chebyshev
 
-from samplers.checks import FloatArray
+from samplers.support.checks import FloatArray
 
 FARTHEST_SCORE = 40.0  # Its tail probability underflows.
 

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.polynomial import chebyshev, hermite_e
 
-from samplers.checks import FloatArray, one_of, whole
+from samplers.support.checks import FloatArray, one_of, whole
 
 REACH = 4.5  # One draw in 150,000 falls beyond it.
 MOST_NODES = 200

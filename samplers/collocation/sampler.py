@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import ndtr, ndtri
 
-from samplers.checks import FloatArray, finite, finite_array, one_of, whole, yes_or_no
 from samplers.collocation.interpolation import Interpolant, MonotoneSpline, chebyshev, lagrange
 from samplers.collocation.nodes import collocation_nodes
+from samplers.support.checks import FloatArray, finite, finite_array, one_of, whole, yes_or_no
 
 MOST_DRAWS = 500_000_000
 MOST_POLYNOMIAL_POINTS = 64

@@ -14,9 +14,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import zeta
 
-from samplers.checks import FloatArray
 from samplers.exact.counts import count_rules
 from samplers.exact.inversion import Transform
+from samplers.support.checks import FloatArray
 
 # The closed forms cancel for small a. There they are series in a^2, which all follow from that of a coth a.
 _POWERS = np.arange(20)

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from samplers.checks import FloatArray
-from samplers.compiled import inline, kernel
+from samplers.kernels.compiled import inline, kernel
+from samplers.support.checks import FloatArray
 
 MOST_COUNTS = 48
 _NEGLIGIBLE = 1e-11

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from samplers.checks import FloatArray
 from samplers.exact.inversion import Transform
+from samplers.support.checks import FloatArray
 
 _POINTS, _WEIGHTS = (half[24:] for half in np.polynomial.legendre.leggauss(48))
 

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from scipy.special import expit, ndtri
 
-from samplers.checks import FloatArray
+from samplers.support.checks import FloatArray
 
 # In units of 1 / sqrt(x): the contour's step, its points, and its least distance from the singularities.
 _STEP = 0.25

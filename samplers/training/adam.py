@@ -13,9 +13,9 @@ from typing import Any
 
 import numpy as np
 
-from samplers.compiled import inline, kernel
+from samplers.kernels.compiled import inline, kernel
+from samplers.kernels.vectormath import exp32, f32, log32
 from samplers.network import Network, Singles
-from samplers.vectormath import exp32, f32, log32
 
 _MEAN_DECAY, _SQUARE_DECAY, _EPSILON = 0.9, 0.999, 1e-8
 

@@ -7,8 +7,8 @@ import numpy as np
 from scipy.special import kolmogi
 
 from samplers.bridges.learned import LearnedBridge
-from samplers.checks import FloatArray
-from samplers.progress import progress
+from samplers.support.checks import FloatArray
+from samplers.support.progress import progress
 from samplers.training.compression import Compression
 from samplers.training.process import simulate
 

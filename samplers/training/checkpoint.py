@@ -11,7 +11,7 @@ import numpy as np
 import safetensors
 import safetensors.numpy
 
-from samplers.atomic import replacing
+from samplers.support.atomic import replacing
 
 VERSION = 1
 SECONDS_BETWEEN_SAVES = 30.0

@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 from scipy.special import ndtr
 
 from samplers.bridges.domain import Domain
-from samplers.checks import FloatArray
 from samplers.collocation.nodes import collocation_nodes
+from samplers.support.checks import FloatArray
 from samplers.training.process import Process, simulate
 from samplers.training.recipe import Recipe
 

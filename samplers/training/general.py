@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from samplers.atomic import writable
 from samplers.bridges.coding import Coding
 from samplers.bridges.domain import Domain
 from samplers.bridges.learned import KIND, LearnedBridge
-from samplers.checks import FloatArray, whole
 from samplers.network import PathLike, Weights
-from samplers.progress import progress
+from samplers.support.atomic import writable
+from samplers.support.checks import FloatArray, whole
+from samplers.support.progress import progress
 from samplers.training.assessment import cdf_errors, probe
 from samplers.training.checkpoint import Checkpoint
 from samplers.training.compression import Compression

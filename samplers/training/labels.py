@@ -10,9 +10,9 @@ from scipy.special import log_ndtr
 
 from samplers.bridges import cir_network, gbm_law
 from samplers.bridges.spline import NODES
-from samplers.checks import FloatArray
 from samplers.exact import cir, gbm
-from samplers.progress import progress
+from samplers.support.checks import FloatArray
+from samplers.support.progress import progress
 
 _ROWS_PER_BATCH = 16
 

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from itertools import pairwise
 from typing import Any
 
-from samplers.checks import optional_module
 from samplers.network import Network
+from samplers.support.checks import optional_module
 
 
 def build_mlp(sizes: Sequence[int], activation: str, seed: int) -> Any:

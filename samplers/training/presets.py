@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from samplers.bridges.domain import Domain
-from samplers.checks import FloatArray, one_of
 from samplers.network import PathLike
+from samplers.support.checks import FloatArray, one_of
 from samplers.training.process import Process
 from samplers.training.recipe import Recipe
 

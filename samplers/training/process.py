@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from samplers.checks import FloatArray, finite, store, whole
+from samplers.support.checks import FloatArray, finite, store, whole
 
 Coefficient = Callable[[float, FloatArray, Any], Any]
 Transition = Callable[[float, FloatArray, Any, float, np.random.Generator], FloatArray]

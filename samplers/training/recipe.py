@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from scipy.special import ndtr
 
 from samplers.bridges.grid import DEGREES
-from samplers.checks import one_of, positive, store, whole
 from samplers.collocation.nodes import collocation_nodes
+from samplers.support.checks import one_of, positive, store, whole
 
 _LIMITS = {
     "starts": (2, 100),

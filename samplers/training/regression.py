@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from samplers.network import Network, Singles
-from samplers.progress import progress
+from samplers.support.progress import progress
 from samplers.training import adam
 from samplers.training.checkpoint import Checkpoint
 from samplers.training.recipe import Recipe

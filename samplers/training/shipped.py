@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 from scipy.stats import qmc
 
-from samplers.atomic import writable
 from samplers.bridges import cir_network, gbm_law
 from samplers.bridges.spline import NODES, SPACING
-from samplers.checks import FloatArray, one_of, optional_module, whole
 from samplers.network import Network, PathLike, Weights
+from samplers.support.atomic import writable
+from samplers.support.checks import FloatArray, one_of, optional_module, whole
 from samplers.training import labels, soap
 
 # A price feels the tails less than the middle, but the moments of a wide law come from them.

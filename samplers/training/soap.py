@@ -6,9 +6,9 @@ Exact labels have no noise, so the optimiser sets the error, and a second-order 
 from collections.abc import Sequence
 from typing import Any
 
-from samplers.checks import FloatArray, optional_module
 from samplers.network import Network
-from samplers.progress import progress
+from samplers.support.checks import FloatArray, optional_module
+from samplers.support.progress import progress
 from samplers.training.mlp import build_mlp, to_network
 
 BATCH, RATE = 512, 0.015

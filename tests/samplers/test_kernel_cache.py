@@ -10,7 +10,7 @@ import pytest
 from numba import typeof
 
 import samplers
-from samplers.fingerprint import _source_digest, fingerprint
+from samplers.kernels.fingerprint import _source_digest, fingerprint
 
 FILES = {
     "constants.py": """
@@ -26,14 +26,14 @@ class Pair(NamedTuple):
     left: float; right: float
 """,
     "deep.py": """
-from samplers.compiled import inline
+from samplers.kernels.compiled import inline
 @inline
 def zero(): return 0.0
 """,
     "parts.py": """
 import constants, deep
 from constants import DEFAULT, IMPORTED, NESTED, TABLE
-from samplers.compiled import inline
+from samplers.kernels.compiled import inline
 def fitted(coefficients, callee):
     @inline
     def line(x): return coefficients[0] * x + callee()
@@ -46,7 +46,7 @@ def part(x, extra=DEFAULT):
 """,
     "kernels.py": """
 import constants, parts
-from samplers.compiled import kernel
+from samplers.kernels.compiled import kernel
 @kernel
 def total(pair): return parts.part(pair.left) + constants.ATTRIBUTE
 """,
@@ -127,7 +127,7 @@ def test_a_failed_write_or_a_damaged_file_never_serves_old_code(package):
     (entry,) = (file for file in (package.folder / "cache").rglob("*") if file.is_file())
     entry.write_bytes(entry.read_bytes().replace(b"ELF", b"FLE")[:-1])
     assert package.run() == (112, False)
-    assert package.run("import samplers.kernel_cache as cache; cache._NEWEST_NUMBA_TRIED = (0, 1)") == (112, True)
+    assert package.run("import samplers.kernels.cache as cache; cache._NEWEST_NUMBA_TRIED = (0, 1)") == (112, True)
 
 
 def test_a_constant_set_for_a_while_does_not_reach_later_runs(package):
@@ -152,7 +152,7 @@ parts.IMPORTED = 1.0
         "saved = compiler.Compiler, cpu.CPUTargetOptions, event.register\n"
         "del compiler.Compiler, cpu.CPUTargetOptions\n"
         "event.register = lambda kind, listener: event._guard_kind('numba:gone')\n"
-        "import samplers.compiled\n"
+        "import samplers.kernels.compiled\n"
         "compiler.Compiler, cpu.CPUTargetOptions, event.register = saved",
     ],
 )

@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 from scipy import special
 
-from samplers import vectormath
+from samplers.kernels import vectormath
 
 
 def evaluate(function, x):

@@ -12,9 +12,9 @@ import numpy as np
 from numpy.polynomial import legendre
 from scipy.special import spherical_jn
 
-from pricer.analytic.heston import constant_log_moment
+from pricer.analytic.heston.transform import constant_log_moment
 from pricer.calibration.surface import Surface
-from samplers.checks import FloatArray
+from samplers.support.checks import FloatArray
 
 _ORDER = 12
 _REACH = 300  # The last panel ends here, in units of one over the smallest standard deviation.

@@ -7,13 +7,13 @@ from itertools import product
 
 import numpy as np
 
-from pricer.analytic import fourier
+from pricer.analytic.heston import fourier
 from pricer.calibration.solvers.filon import FilonPricer
 from pricer.calibration.solvers.search import Errors, Range, Search, Solution, Values
 from pricer.calibration.surface import Surface
 from pricer.models import Bates, Heston, HestonFamily
-from samplers.checks import FloatArray
-from samplers.progress import progress
+from samplers.support.checks import FloatArray
+from samplers.support.progress import progress
 
 HESTON = {
     "v0": Range(1e-5, 9.0),

@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from pricer.analytic import hagan
+from pricer.analytic.sabr import hagan
 from pricer.calibration.solvers.search import Range, Search, Solution, Values
 from pricer.calibration.surface import Surface
 from pricer.market import Market
 from pricer.models import SABR
-from samplers.checks import FloatArray
+from samplers.support.checks import FloatArray
 
 if TYPE_CHECKING:
     from pricer.engine.estimator import Estimate
@@ -48,8 +48,8 @@ def fit_smile(smile: Surface, fixed: Mapping[str, float]) -> tuple[Solution, Flo
 
 def simulated_gap(model: SABR, smile: Surface, threads: int | None) -> "tuple[float, Estimate] | None":
     """The strike at which 7L's volatility is furthest from Hagan's, and by how much. None if all are too noisy."""
+    from pricer.book.lone import price
     from pricer.engine.estimator import Estimate
-    from pricer.engine.pricing import price
     from pricer.products.european import European
 
     smile = smile.only(np.unique(np.linspace(0, len(smile) - 1, _SIMULATED_STRIKES).astype(int)))

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from samplers.checks import FloatArray
+from samplers.support.checks import FloatArray
 
 Values = dict[str, float]
 Errors = Callable[[dict[str, FloatArray]], FloatArray]

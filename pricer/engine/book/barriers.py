@@ -7,16 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from pricer.dates import Schedule
 from pricer.engine.book.summaries import SharedPaths
 from pricer.market import Market
-from pricer.products import controls, crossing, rare
+from pricer.market.dates import Schedule
 from pricer.products.barrier import Barrier
 from pricer.products.contract import Setting
 from pricer.products.european import check_strikes
-from pricer.products.watched import ContinuousBarrier
-from samplers.checks import FloatArray
-from samplers.compiled import kernel
+from pricer.products.kernels import crossing
+from pricer.products.parts import controls, rare
+from pricer.products.parts.watched import ContinuousBarrier
+from samplers.kernels.compiled import kernel
+from samplers.support.checks import FloatArray
 
 
 @dataclass(frozen=True)

@@ -8,11 +8,11 @@ import numpy as np
 
 from pricer.market import Market
 from pricer.paths import Paths
-from pricer.products import fixings
-from pricer.products.controls import WithControls
+from pricer.products.parts import fixings
+from pricer.products.parts.controls import WithControls
 from pricer.products.variance_option import VarianceOption
 from pricer.products.variance_swap import VarianceSwap
-from samplers.checks import FloatArray
+from samplers.support.checks import FloatArray
 
 
 @dataclass(frozen=True)

@@ -7,19 +7,19 @@ from typing import Any
 
 import numpy as np
 
-from pricer.dates import SAME_TIME
+from pricer.book.pools import Pool
+from pricer.book.strips import Strip
 from pricer.engine import blocks, trust
-from pricer.engine.book.sharing import Pool
-from pricer.engine.book.strips import Strip
 from pricer.engine.book.summaries import SharedPaths
 from pricer.engine.estimator import GroupMeans
-from pricer.engine.greeks import Scenario
 from pricer.engine.options import Options
-from pricer.engine.streams import Block
+from pricer.engine.random.streams import Block
 from pricer.engine.valuation import Sums, Valuation
+from pricer.market.dates import SAME_TIME
 from pricer.paths import Paths
+from pricer.risk.greeks import Scenario
 from pricer.schemes.contract import Scheme
-from samplers.checks import FloatArray
+from samplers.support.checks import FloatArray
 
 # A lone product's blocks fit the cache. These are longer, since each strip costs some calls to NumPy for each block.
 _MOST_PATHS = 2**13

@@ -5,10 +5,10 @@ from collections.abc import Iterator
 from itertools import pairwise
 from pathlib import Path
 
-from pricer.files import spelling
-from pricer.files.column import as_text
 from pricer.files.curves.points import Points
-from pricer.files.table import Table
+from pricer.files.tables import spelling
+from pricer.files.tables.column import as_text
+from pricer.files.tables.table import Table
 from pricer.market import ZeroCurve
 
 _CURRENCY = re.compile(r"[$€£¥₹]|\b(usd|eur|gbp|jpy|chf|inr)\b", re.IGNORECASE)

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 from pricer.files.curves.par import Convention
-from pricer.files.market_columns import DAYS, DIVIDEND, MATURITY, RATE
+from pricer.files.tables.market_columns import DAYS, DIVIDEND, MATURITY, RATE
 
 NAMES = {
     "maturity": (*MATURITY, "pillar", "time", "times"),

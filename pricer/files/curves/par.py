@@ -7,8 +7,8 @@ from itertools import count, pairwise, takewhile
 
 import numpy as np
 
-from samplers import checks
-from samplers.checks import FloatArray
+from samplers.support import checks
+from samplers.support.checks import FloatArray
 
 FREQUENCIES = {"annual": 1, "semiannual": 2, "quarterly": 4, "monthly": 12}
 DAY_COUNTS = ("Actual/360", "Actual/365", "30/360", "Actual/Actual")

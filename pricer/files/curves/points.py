@@ -5,10 +5,10 @@ import re
 import warnings
 from dataclasses import dataclass, replace
 
-from pricer.files.column import Column
 from pricer.files.curves.layouts import VALUES, Layout, layout_of
-from pricer.files.rows import Row
-from pricer.files.table import Table
+from pricer.files.tables.column import Column
+from pricer.files.tables.rows import Row
+from pricer.files.tables.table import Table
 from pricer.market import PricingWarning
 
 _TENOR = re.compile(r"([\d.,]+ ?(?:d|days?|w|wks?|weeks?|m|mos?|months?|y|yrs?|years?))( ?\(?%\)?)?", re.IGNORECASE)

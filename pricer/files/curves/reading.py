@@ -7,19 +7,19 @@ import warnings
 
 import numpy as np
 
-from pricer.dates import calendar_date
-from pricer.files import spelling
 from pricer.files.curves import doubts
 from pricer.files.curves.layouts import NAMES, SWAPS, VALUES
 from pricer.files.curves.par import FREQUENCIES, Convention, bootstrap
 from pricer.files.curves.points import Points, points_in
-from pricer.files.market_columns import maturity_of, numbers_in, rates_in
-from pricer.files.rows import Faults, Today
-from pricer.files.sheets import FilePath
-from pricer.files.table import Table, TableFormat, read_table
+from pricer.files.tables import spelling
+from pricer.files.tables.market_columns import maturity_of, numbers_in, rates_in
+from pricer.files.tables.rows import Faults, Today
+from pricer.files.tables.sheets import FilePath
+from pricer.files.tables.table import Table, TableFormat, read_table
 from pricer.market import PricingWarning, ZeroCurve
-from samplers import checks
-from samplers.checks import FloatArray
+from pricer.market.dates import calendar_date
+from samplers.support import checks
+from samplers.support.checks import FloatArray
 
 _LARGEST_DISCOUNT = 2.0
 _LARGEST_FRACTION = 0.2  # Up to here, a bare rate could as well be a fraction as a percentage.

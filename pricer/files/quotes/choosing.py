@@ -9,16 +9,15 @@ from contextlib import suppress
 from dataclasses import replace
 from functools import cache
 
-from pricer import dates
-from pricer.files import spelling
-from pricer.files.column import Column, Conventions, TableFormat, as_text
 from pricer.files.quotes import titles
 from pricer.files.quotes.layouts import key
 from pricer.files.quotes.source import Part, find, no_such_column
 from pricer.files.quotes.values import TYPES
-from pricer.files.rows import Row
-from pricer.files.sheets import Cell
-from pricer.market import PricingWarning
+from pricer.files.tables import spelling
+from pricer.files.tables.column import Column, Conventions, TableFormat, as_text
+from pricer.files.tables.rows import Row
+from pricer.files.tables.sheets import Cell
+from pricer.market import PricingWarning, dates
 
 Wanted = str | float | datetime.date
 

@@ -8,8 +8,8 @@ from typing import Protocol, TypeGuard
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pricer.files.sheets import Cell
-from pricer.files.table import Names, Table, TableFormat, table_of
+from pricer.files.tables.sheets import Cell
+from pricer.files.tables.table import Names, Table, TableFormat, table_of
 
 
 class Index(Protocol):

@@ -6,12 +6,12 @@ from contextlib import suppress
 from dataclasses import replace
 from itertools import pairwise
 
-from pricer.files import spelling
-from pricer.files.column import Column, Conventions, as_text
 from pricer.files.quotes import titles
-from pricer.files.rows import Row
-from pricer.files.sheets import Cell
-from pricer.files.table import Table
+from pricer.files.tables import spelling
+from pricer.files.tables.column import Column, Conventions, as_text
+from pricer.files.tables.rows import Row
+from pricer.files.tables.sheets import Cell
+from pricer.files.tables.table import Table
 
 GRID = "grid"
 """In `--column FIELD=grid`, it stands for a grid's header if the field is an axis, and otherwise for its cells."""

@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from pricer.files import market_columns, spelling
-from pricer.files.table import Names, Table
+from pricer.files.tables import market_columns, spelling
+from pricer.files.tables.table import Names, Table
 
 # Of two spellings in one file, the one listed first is used.
 NAMES: Names = {

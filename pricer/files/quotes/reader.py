@@ -6,17 +6,16 @@ from collections.abc import Iterable, Mapping
 
 import numpy as np
 
-from pricer import dates
 from pricer.calibration.quotes import NUMBERS, Quotes, Reading
 from pricer.files.quotes import choosing, titles
 from pricer.files.quotes.frames import Frame, is_frame
 from pricer.files.quotes.source import Part, checked_columns, open_parts
 from pricer.files.quotes.values import Supplied, Values, read_values
-from pricer.files.rows import Today
-from pricer.files.sheets import FilePath
-from pricer.files.table import TableFormat
-from pricer.market import PricingWarning
-from samplers import checks
+from pricer.files.tables.rows import Today
+from pricer.files.tables.sheets import FilePath
+from pricer.files.tables.table import TableFormat
+from pricer.market import PricingWarning, dates
+from samplers.support import checks
 
 _STYLES = {"a": "american", "american": "american", "e": "european", "european": "european"}
 

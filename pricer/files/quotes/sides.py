@@ -5,9 +5,9 @@ from collections import Counter
 from dataclasses import replace
 from itertools import chain
 
-from pricer.files.column import Column
 from pricer.files.quotes.layouts import key
-from pricer.files.table import Table
+from pricer.files.tables.column import Column
+from pricer.files.tables.table import Table
 
 _SIDED = re.compile(r"(?i)(call|put|[cp]e?(?=[ _]))s?[ _]*(.+)|(.+?)[ _]+(call|put|[cp])s?")
 _VALUES = {"bid", "ask", "price", "implied_vol"}

@@ -5,17 +5,17 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-from pricer.files import spelling
-from pricer.files.column import Column
 from pricer.files.quotes import grids, titles
 from pricer.files.quotes.frames import Frame, frame_table, is_frame
 from pricer.files.quotes.layouts import NAMES, VENDORS_NAMES, Layout, key, layout_of
 from pricer.files.quotes.sides import sides, split
 from pricer.files.quotes.symbols import Contract, contract
-from pricer.files.rows import Row
-from pricer.files.sheets import FilePath
-from pricer.files.table import NoHeader, Table, TableFormat, read_table
-from samplers import checks
+from pricer.files.tables import spelling
+from pricer.files.tables.column import Column
+from pricer.files.tables.rows import Row
+from pricer.files.tables.sheets import FilePath
+from pricer.files.tables.table import NoHeader, Table, TableFormat, read_table
+from samplers.support import checks
 
 _SIDED_FIELDS = [f"{side}_{name}" for side in ("call", "put") for name in ("bid", "ask", "price", "implied_vol")]
 _NORMAL = re.compile(r"(?i)normal|bachelier|(?:n|bp|bpvol)$")

@@ -5,7 +5,7 @@ import re
 from contextlib import suppress
 from typing import NamedTuple
 
-from pricer.files import spelling
+from pricer.files.tables import spelling
 
 _OCC = re.compile(r"(?:O:)?([A-Z][A-Z0-9.]{0,5}?) *(\d\d)(\d\d)(\d\d)([CP])(\d{8})")  # AAPL250620C00195000
 _OLD_CBOE = re.compile(r".*\(([A-Z]+)(\d\d)(\d\d)([A-X])([\d.]+)(?:-\w+)?\)")  # 17 Jun 2400.00 (SPX1716F2400)

@@ -7,9 +7,9 @@ from dataclasses import replace
 from itertools import chain
 from pathlib import Path
 
-from pricer.files import spelling
-from pricer.files.column import Conventions
-from pricer.files.table import Table
+from pricer.files.tables import spelling
+from pricer.files.tables.column import Conventions
+from pricer.files.tables.table import Table
 
 _SPOT = re.compile(r"(?i)(?:last|spot|spot price|underlying|underlying price)\s*(?:[:=]\s*(.*)|$)")
 _TODAY = re.compile(r"(?i)(?:date|as of|today|quote date|valuation date)\s*(?:[:= ]\s*(.*)|$)")

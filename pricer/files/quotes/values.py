@@ -7,17 +7,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pricer import dates
 from pricer.calibration.quotes import NUMBERS
-from pricer.files import spelling
-from pricer.files.market_columns import maturity_of, numbers_in, rates_in, vols_in
 from pricer.files.quotes import titles
 from pricer.files.quotes.grids import HIGHEST_RATE, STRIKES
 from pricer.files.quotes.source import Part
-from pricer.files.rows import Faults
-from pricer.market import PricingWarning
-from samplers import checks
-from samplers.checks import FloatArray
+from pricer.files.tables import spelling
+from pricer.files.tables.market_columns import maturity_of, numbers_in, rates_in, vols_in
+from pricer.files.tables.rows import Faults
+from pricer.market import PricingWarning, dates
+from samplers.support import checks
+from samplers.support.checks import FloatArray
 
 TYPES = dict.fromkeys(("call", "calls", "c", "ce"), "call") | dict.fromkeys(("put", "puts", "p", "pe"), "put")
 

@@ -10,8 +10,9 @@ from hypothesis import strategies as st
 from scipy.integrate import solve_ivp
 from scipy.stats import ncx2, poisson
 
-from pricer.analytic import black, fourier
-from pricer.analytic.heston import Increments
+from pricer.analytic import black
+from pricer.analytic.heston import fourier
+from pricer.analytic.heston.transform import Increments
 from pricer.market import Market, ZeroCurve
 from pricer.models import Bates, Heston, PiecewiseHeston
 from tests.published import rows

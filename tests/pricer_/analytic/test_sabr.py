@@ -8,7 +8,9 @@ from hypothesis import strategies as st
 from scipy.stats import ncx2
 
 import pricer
-from pricer.analytic import bachelier, hagan, sabr
+from pricer.analytic import bachelier
+from pricer.analytic.sabr import hagan
+from pricer.analytic.sabr import prices as sabr
 from tests.pricer_.sabr_cases import cev_call, published
 
 STRIKES = np.array([0.3, 0.8, 1.0, 1.3, 2.5])

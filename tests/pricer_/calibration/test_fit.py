@@ -7,7 +7,10 @@ from hypothesis import strategies as st
 
 import pricer
 from pricer import SABR, Bates, European, Heston, Market, PricingWarning, Quotes, ZeroCurve, calibrate
-from pricer.analytic import bachelier, black, fourier, hagan, sabr
+from pricer.analytic import bachelier, black
+from pricer.analytic.heston import fourier
+from pricer.analytic.sabr import hagan
+from pricer.analytic.sabr import prices as sabr
 from pricer.calibration.solvers.search import Search
 from tests.published import DATA
 

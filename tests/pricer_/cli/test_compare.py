@@ -1,6 +1,6 @@
 import pytest
 
-from pricer.engine.comparison import compare_schemes
+from pricer.comparison.schemes import compare_schemes
 from pricer.models.presets import PRESETS
 
 

@@ -44,7 +44,7 @@ def test_the_step_vectorises_even_with_no_cache_to_write():
         "import numba.core.caching, numpy as np, pricer\n"
         "def refuse(self): raise PermissionError\n"
         "numba.core.caching._CacheLocator.ensure_cache_path = refuse\n"
-        "from pricer.schemes.heston_7l_kernel import run_steps\n"
+        "from pricer.schemes.heston.step import run_steps\n"
         "pricer.simulate(pricer.Heston(0.04, 1, 0.04, 0.5, 0), pricer.Market(1), [1], paths=32)\n"
         "print(run_steps.inspect_llvm(run_steps.signatures[0]))"
     )

@@ -4,8 +4,8 @@ from scipy import stats
 from scipy.special import ndtr, ndtri
 from scipy.stats import qmc
 
-from pricer.engine import generators, sobol
-from pricer.engine.streams import Block, PseudoStream, SobolStream
+from pricer.engine.random import generators, sobol
+from pricer.engine.random.streams import Block, PseudoStream, SobolStream
 
 UNEVEN = np.array([0.1, 0.02, 0.5, 0.3, 0.08])
 

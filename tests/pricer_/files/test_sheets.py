@@ -8,7 +8,7 @@ import pytest
 from openpyxl.worksheet.formula import ArrayFormula
 
 from pricer import Heston, Market, PricingWarning, read_trades
-from pricer.files.sheets import sheet_lines
+from pricer.files.tables.sheets import sheet_lines
 
 DATA = Path(__file__).parents[2] / "data"
 

@@ -6,9 +6,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from pricer.files import sheets, spelling, table
 from pricer.files.curves import read_curve
-from pricer.files.table import TableFormat, read_table
+from pricer.files.tables import sheets, spelling, table
+from pricer.files.tables.table import TableFormat, read_table
 from pricer.market import PricingWarning, ZeroCurve
 
 NAMES = {"id": (), "strike": ("k",), "maturity": ("expiry",), "vol": ("implied vol",)}

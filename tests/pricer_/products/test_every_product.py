@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 import pricer
+from pricer.book.lone import adapt
 from pricer.engine.options import Options
-from pricer.engine.pricing import adapt
 from tests.pricer_.products.settings import BATES, CEV_SABR, HESTON, MARKET, NORMAL_SABR, PIECEWISE, assert_close, price
 
 PRODUCTS = {

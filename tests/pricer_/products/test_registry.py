@@ -5,7 +5,7 @@ import sys
 import pytest
 
 import pricer
-from pricer.cli.product_options import PRODUCT_FIELDS
+from pricer.cli.flags.product_options import PRODUCT_FIELDS
 from pricer.products.registry import PRODUCTS, FieldError, product_from_text
 
 
@@ -19,7 +19,7 @@ def test_the_flags_are_the_products_fields():
 
 
 def test_the_flags_load_without_numba():
-    code = "import sys, pricer.cli.product_options; sys.exit('numba' in sys.modules)"
+    code = "import sys, pricer.cli.flags.product_options; sys.exit('numba' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
 
 

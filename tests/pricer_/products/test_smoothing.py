@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import pricer
+from pricer.book.lone import adapt
 from pricer.engine.options import Options
-from pricer.engine.pricing import adapt
 from tests.pricer_.products.settings import BATES, HESTON, MARKET, NORMAL_SABR, assert_close, price
 
 NOTE = pricer.Autocallable(2, dates=4, coupon=0.04, coupon_barrier=0.85, knock_in=0.75, initial=100)

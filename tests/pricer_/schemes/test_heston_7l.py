@@ -7,9 +7,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import pricer
-from pricer.analytic.smile import Smile
 from pricer.analytic.spot_law import total_variance
 from pricer.models.presets import PRESETS
+from pricer.models.smile import Smile
 from tests.published import rows
 
 FLAT = pricer.Market(100.0)

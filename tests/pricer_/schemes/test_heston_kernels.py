@@ -7,10 +7,10 @@ from scipy.special import ive, ndtr
 
 import pricer
 import samplers
-from pricer.schemes import cir_transition
-from pricer.schemes.centring import centred
+from pricer.schemes.heston import cir_transition
 from pricer.schemes.registry import scheme_for
-from pricer.schemes.tables import hat_weights, normal_nodes
+from pricer.schemes.tables.centring import centred
+from pricer.schemes.tables.nodes import hat_weights, normal_nodes
 
 MARKET = pricer.Market(100.0, rate=0.03)
 MODELS = [pricer.Heston(0.05, 0.6, 0.05, 0.4, -0.5), pricer.Heston(0.09, 3, 0.06, 1.0, -0.9)]

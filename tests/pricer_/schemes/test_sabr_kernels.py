@@ -9,8 +9,8 @@ from scipy.stats import ncx2, qmc
 
 import pricer
 from pricer.schemes.registry import scheme_for
-from pricer.schemes.sabr_cev import cev_table, sizes
-from pricer.schemes.sabr_martingale import lifts
+from pricer.schemes.sabr.cev import cev_table, sizes
+from pricer.schemes.sabr.martingale import lifts
 from samplers.bridges import gbm_law
 
 GRID = pricer.Grid(np.array([0.5, 0.75, 2.0]), np.array([True, False, True]))

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import pricer
-from pricer.analytic.smile import Smile
+from pricer.models.smile import Smile
 from tests.pricer_.sabr_cases import cev_call, published
 
 UNIT = pricer.Market.from_forward(1.0)

@@ -1,0 +1,1 @@
+"""Prices under Heston's model and its relatives, from the transform of the log spot."""

@@ -1,0 +1,1 @@
+"""SABR's formulas and finite differences."""

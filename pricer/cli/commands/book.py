@@ -1,0 +1,176 @@
+"""`pricer book`."""
+
+import warnings
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from pricer.cli.flags.help import Sectioned
+from pricer.cli.flags.options import estimator_options, model_options, run_keywords, run_options
+from pricer.cli.flags.setup import Flags, Setup, SetupReader, flag, parameter_names
+from pricer.cli.printing.clock import Clock
+from pricer.cli.printing.output import (
+    csv_text,
+    emit,
+    fixed_point,
+    format_option,
+    json_text,
+    with_error,
+    with_greek_columns,
+)
+from pricer.market import Market, PricingWarning
+from pricer.models import Model
+from pricer.models.presets import PRESETS
+from pricer.products.registry import name_of
+from samplers.support import checks
+from samplers.support.atomic import overwritten, replacing
+
+if TYPE_CHECKING:
+    from pricer.book.trade import BookResult, Trade
+
+_MODELS = ("heston", "bates", "sabr")
+_GREEKS_IN_TABLE = ("delta", "gamma", "vega", "rho", "theta")
+
+
+@click.command(cls=Sectioned)
+@click.argument("file")
+@model_options(*_MODELS)
+@run_options(random="sobol")
+@estimator_options("the total's standard error")
+@click.option("--output", "-o", type=click.Path(path_type=Path), help="Write the results here: .csv or .json.")
+@format_option
+def book(**flags: Any) -> None:
+    """Price a file of trades: CSV, TSV or xlsx, with at most 100,000 rows.
+
+    Its columns are id, product, quantity, and the product flags of `pricer heston`:
+
+    \b
+      id,product,quantity,type,strike,maturity,dates,upper
+      A1,european,10,put,95,6M,,
+      A2,barrier,-5,call,100,1Y,12,130
+    """
+    output = flags["output"]
+    if output is not None:
+        _check_output(output, flags)
+    clock, models = Clock(), _models(flags)
+
+    from pricer.book.whole import price_book
+    from pricer.files.trades import read_trades
+
+    trades = read_trades(flags["file"], models, today=models.setup.today, table_format=flags["table_format"])
+    clock.lap("reading")
+    with run_keywords(flags) as keywords:
+        result = price_book(trades, models, **keywords)
+
+    clock.lap("pricing")
+    document = _document(models, trades, result, flags)
+    document |= clock.document()
+    rows = [with_greek_columns(row) for row in document["results"]]
+    if output is not None:
+        with replacing(output) as draft:
+            is_json = output.suffix.lower() == ".json"
+            draft.write_text(json_text(document) + "\n" if is_json else csv_text(rows), "utf-8", newline="")
+        clock.lap("writing")
+        document |= clock.document()
+
+    shown = ("id", "product", "quantity", "price", "stderr", "value", *_GREEKS_IN_TABLE)
+    if flags["output_format"] == "table":
+        rows = [] if output else [{key: row[key] for key in shown if key in row} for row in rows]
+    formats = {"quantity": ",.10g", "price": "#.7g", "stderr": "#.2g", **dict.fromkeys(_GREEKS_IN_TABLE, "#.4g")}
+    formats["value"] = "," + fixed_point(max(abs(row["value"]) for row in document["results"]), digits=8)
+    heading, footer = [*models.heading(), _run_line(result, flags)], _footer(result, output, clock)
+    emit(flags["output_format"], document, rows, formats=formats, heading=heading, footer=footer)
+
+
+@dataclass(frozen=True)
+class _Models:
+    """The model that the flags describe. A file of SABR smiles has one for each of `maturities`."""
+
+    name: str
+    reader: SetupReader
+    setup: Setup
+    maturities: list[float]
+
+    def at(self, maturity: float) -> tuple[Model, Market]:
+        setup = self.reader.read(self.name, maturity) if self.maturities else self.setup
+        return setup.model, setup.market
+
+    def document(self) -> dict[str, Any]:
+        smiles = [{"maturity": setup.maturity, **setup.document()} for setup in self._smiles()]
+        return {"smiles": smiles} if smiles else self.setup.document()
+
+    def heading(self) -> list[str]:
+        lines = [f"{line}, at {setup.maturity:.4g} years" for setup in self._smiles() for line in setup.heading()]
+        return lines or self.setup.heading()
+
+    def _smiles(self) -> list[Setup]:
+        return [self.reader.read(self.name, maturity) for maturity in self.maturities]
+
+
+def _models(flags: Flags) -> _Models:
+    """The file or the preset names the model, or else the parameters given do. Jumps turn Heston into Bates."""
+    given = {key for name in _MODELS for key in parameter_names(name) if flags[key] is not None}
+    own = {name: given - set(parameter_names("heston")) & set(parameter_names(name)) for name in _MODELS}
+    name, maturities = "sabr" if own["sabr"] else "heston", []
+    reader = SetupReader(flags)
+    if (stored := reader.stored) is not None:
+        name = stored.name.removeprefix("piecewise-")
+        maturities = sorted(time for time in stored.entries if time is not None)
+    elif flags["preset"] is not None:
+        name = PRESETS[checks.one_of("preset", flags["preset"], PRESETS)].model.name
+    name = "bates" if name == "heston" and own["bates"] else name
+    if foreign := sorted(given - set(parameter_names(name))):
+        raise ValueError(f"{flag(foreign[0])} does not apply to the {name} model.")
+    setup = reader.read(name, maturities[0] if maturities else None)
+    if not (given or flags["model_file"] or flags["preset"]):
+        message = f"No model is given, so the book is priced in the preset {setup.source}. Give --model FILE."
+        warnings.warn(message, PricingWarning, stacklevel=2)
+    return _Models(name, reader, setup, maturities if len(maturities) > 1 else [])
+
+
+def _check_output(output: Path, flags: Flags) -> None:
+    if output.suffix.lower() not in (".csv", ".json"):
+        raise ValueError(f"--output must end in .csv or .json, got {str(output)!r}.")
+    if source := overwritten(output, (flags[key] for key in ("file", "model_file", "rate", "dividend"))):
+        raise ValueError(f"--output would overwrite {source}, which this command reads. Give another name.")
+
+
+def _document(models: _Models, trades: "list[Trade]", result: "BookResult", flags: Flags) -> dict[str, Any]:
+    rows = [
+        {
+            "id": trade.id,
+            "product": name_of(trade.product),
+            "quantity": trade.quantity,
+            "price": result.price[place],
+            "stderr": result.stderr[place],
+            "value": trade.quantity * result.price[place],
+            "greeks": {name: {"value": g.value[place], "stderr": g.stderr[place]} for name, g in result.greeks.items()},
+        }
+        for place, trade in enumerate(trades)
+    ]
+    return {
+        **models.document(),
+        **{key: getattr(result, key) for key in ("scheme", "paths", "simulations", "seed")},
+        "random": flags["random"].lower(),
+        "results": rows,
+        "total": {**vars(result.total), "greeks": {name: vars(g) for name, g in result.total_greeks.items()}},
+    }
+
+
+def _run_line(result: "BookResult", flags: Flags) -> str:
+    numbers = "Sobol" if flags["random"].lower() == "sobol" else "pseudo-random"
+    runs = f"{result.simulations:,} simulation{'s' * (result.simulations > 1)} of {result.paths:,} {numbers} paths"
+    return f"Run      {result.scheme}: {runs}, seed {result.seed}{', plain' * flags['plain']}"
+
+
+def _footer(result: "BookResult", output: Path | None, clock: Clock) -> list[str]:
+    totals = {"value": result.total, **result.total_greeks}
+    width = max(map(len, totals))
+    lines = [f"Total {name:{width}}  {with_error(total.value, total.stderr)}" for name, total in totals.items()]
+    count = len(result.ids)
+    return [
+        *lines,
+        f"{count:,} trade{'s' * (count > 1)} took {clock}." + f" Wrote {output}." * bool(output),
+    ]

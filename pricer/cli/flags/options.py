@@ -1,0 +1,100 @@
+"""The flags that commands share."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import click
+
+from pricer.cli.flags.setup import Flags, flag, parameter_names, preset_names
+from pricer.cli.flags.table_options import table_options
+from pricer.cli.flags.values import COUNT, NUMBER
+
+_PARAMETERS = {
+    "v0": "Initial variance: 0.04 is a volatility of 20%.",
+    "kappa": "Speed of mean reversion.",
+    "theta": "Long-run variance.",
+    "xi": "Volatility of variance.",
+    "rho": "Correlation of the spot and its volatility.",
+    "jump_intensity": "Jumps a year.",
+    "jump_mean": "Mean of a jump in the log spot.",
+    "jump_vol": "Standard deviation of a jump in the log spot.",
+    "alpha": "Initial volatility.",
+    "beta": "Exponent of the forward, from 0 to 1.",
+    "nu": "Volatility of volatility.",
+    "shift": "Added to the forward and the strikes, for negative rates.",
+}
+
+
+def stacked(*decorators: Callable[[Any], Any]) -> Callable[[Any], Any]:
+    def decorate(command: Any) -> Any:
+        for decorator in reversed(decorators):
+            command = decorator(command)
+        return command
+
+    return decorate
+
+
+def model_options(*names: str) -> Callable[[Any], Any]:
+    """The flags that `SetupReader` reads for any of these models, but for `--maturity`."""
+    keys = dict.fromkeys(key for name in names for key in parameter_names(name))
+    aliases = {"xi": ("--gamma", "--sigma", "--vol-of-vol"), "nu": () if "xi" in keys else ("--vol-of-vol",)}
+    parameters = [
+        click.option(flag(key), *aliases.get(key, ()), key, type=NUMBER, help=_PARAMETERS[key]) for key in keys
+    ]
+    presets = dict.fromkeys(preset for name in names for preset in preset_names(name))
+    return stacked(
+        click.option("--preset", metavar="NAME", help=f"A parameter set: {', '.join(presets)}."),
+        click.option("--model", "model_file", metavar="FILE", help="A model file, as `calibrate --output` writes."),
+        *parameters,
+        click.option("--spot", type=NUMBER, help="Today's price of the underlying."),
+        click.option("--forward", type=NUMBER, help="In place of the spot, for an underlying with no drift."),
+        click.option("--rate", metavar="RATE|FILE", help="Interest rate, or a file of zero or par rates."),
+        click.option("--dividend", metavar="RATE|FILE", help="Dividend yield, or a file of them."),
+        click.option("--today", metavar="DATE", help="The date that other dates count from."),
+        table_options,
+    )
+
+
+paths_option = click.option("--paths", type=COUNT, help="Number of paths.")
+steps_option = click.option("--steps", type=COUNT, help="Least number of steps. By default the scheme chooses.")
+seed_option = click.option("--seed", type=COUNT, default=0, show_default=True, help="Fixes the random numbers.")
+threads_option = click.option("--threads", type=COUNT, help="By default, every core that the process may use.")
+
+
+def run_options(random: str) -> Callable[[Any], Any]:
+    """The flags that `run_keywords` reads. `random` is the default kind of numbers."""
+    return stacked(
+        click.option("--scheme", default="7L", show_default=True, help="7L, euler, or (but for SABR) qe."),
+        paths_option,
+        steps_option,
+        seed_option,
+        click.option("--random", metavar="sobol|pseudo", default=random, show_default=True, help="Random numbers."),
+        threads_option,
+        click.option("--scheduler", metavar="ADDRESS", help="Run on a Dask cluster, such as tcp://host:8786."),
+    )
+
+
+def estimator_options(error: str) -> Callable[[Any], Any]:
+    """`error` names what the tolerance applies to."""
+    return stacked(
+        click.option("--tolerance", type=NUMBER, help=f"Run until {error} is this small."),
+        click.option("--plain", is_flag=True, help="Turn off conditioning and controls."),
+        click.option("--greeks", is_flag=True, help="Add the Greeks, with their standard errors."),
+    )
+
+
+@contextmanager
+def run_keywords(flags: Flags) -> Iterator[dict[str, Any]]:
+    """The keywords for `price` or `simulate`, with a cluster's client open while the block runs."""
+    names = ("scheme", "paths", "steps", "seed", "random", "threads", "tolerance", "plain", "greeks")
+    keywords = {name: flags[name] for name in names if flags.get(name) is not None}
+    if flags["scheduler"] is None:
+        yield keywords
+        return
+    if "threads" in keywords:
+        raise ValueError("--threads does not apply with --scheduler: set the workers' threads with `dask worker`.")
+    from pricer.engine.cluster import connected
+
+    with connected(flags["scheduler"]) as client:
+        yield {**keywords, "executor": client}

@@ -1,0 +1,174 @@
+"""A priced product as a table, JSON, CSV or a plot."""
+
+import warnings
+from dataclasses import fields
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pricer.analytic.heston.contour import NotConverged
+from pricer.analytic.reference import reference_or_none
+from pricer.book.lone import Result
+from pricer.cli.flags.setup import Flags, Setup, listed
+from pricer.cli.printing.clock import Clock
+from pricer.cli.printing.figure import figure
+from pricer.cli.printing.output import emit, fixed_point, table_text, with_error, with_greek_columns
+from pricer.market import PricingWarning
+from pricer.models import SABR
+from pricer.models.smile import Smile
+from pricer.products.european import European
+from pricer.products.parts import terms
+from pricer.products.registry import name_of
+
+
+class Report:
+    """A command may add `columns` (with their `formats`), `curves` to plot, `notes` and `extra` JSON keys."""
+
+    def __init__(self, setup: Setup, product: Any, result: Result, flags: Flags, clock: Clock) -> None:
+        self._clock = clock
+        self.setup, self.product, self.result, self._flags = setup, product, result, flags
+        self._key = "moneyness" if hasattr(product, "moneyness") else "strike"
+        self.smile = Smile(setup.model, setup.market, setup.maturity) if isinstance(product, European) else None
+        money = fixed_point(np.max(np.abs(result.price)), digits=7)
+        self.columns: dict[str, Any] = {
+            "strike": getattr(product, self._key, None),
+            "price": result.price,
+            "stderr": result.stderr,
+            "implied_vol": None,
+            "reference": _reference(product, setup),
+        }
+        """Each is shaped like the price, or None."""
+        self.formats = {"strike": ".10g", "price": money, "stderr": money, "reference": money}
+        self.formats |= {"implied_vol": "#.5g", "error_bp": "+.2f", "stderr_bp": ".2f"}
+        self.curves: dict[str, Any] = {}
+        self.notes: list[str] = []
+        self.extra: dict[str, Any] = {}
+        if self.smile is not None:
+            self._add_volatilities(self.smile)
+
+    def print(self) -> None:
+        flags, result = self._flags, self.result
+        self._clock.lap("reference")
+        if flags["plot"]:
+            self._draw(flags["plot"])
+            self._clock.lap("plot")
+        rows, greeks = self._rows(), self._greeks()
+        name = name_of(self.product)
+        contract = _terms(self.product)
+        statistics = {key: vars(estimate) for key, estimate in result.statistics.items()}
+        results = [{**row, "greeks": own} for row, own in zip(rows, greeks, strict=True)]
+        document = {
+            **self.setup.document(),
+            "product": {"name": name, **contract},
+            **{key: getattr(result, key) for key in ("scheme", "paths", "steps", "seed")},
+            **self._clock.document(),
+            "random": flags["random"].lower(),
+            "results": results,
+            "statistics": statistics,
+            **self.extra,
+        }
+        if flags["output_format"] == "csv":
+            rows = [with_greek_columns(row) for row in results]
+        else:
+            rows = [{key: row[key] for key, values in self.columns.items() if values is not None} for row in rows]
+        heading = [*self.setup.heading(), f"Product  {name}: {listed(_for_heading(self.product))}", self._run_line()]
+        footer = [*self._greek_table(rows, greeks), *map(_statistic, statistics.items()), *self.notes]
+        footer.append(f"Took {self._clock}.")
+        emit(flags["output_format"], document, rows, formats=self.formats, heading=heading, footer=footer)
+
+    def _add_volatilities(self, smile: Smile) -> None:
+        columns, sign = self.columns, terms.sign(self.product.type)
+        vols = smile.implied_vol(columns["price"], columns["strike"], sign)
+        with np.errstate(all="ignore"):  # A time value that rounding could account for implies nothing.
+            scale = np.abs(columns["strike"]) + abs(self.setup.market.spot)
+            vols = np.where(smile.basis_point(vols, columns["strike"]) > 1e-12 * scale, vols, np.nan)
+        columns["implied_vol"] = vols
+        if columns["reference"] is not None:
+            self.curves["reference"] = smile.implied_vol(columns["reference"], columns["strike"], sign)
+        exact = self.curves.get("reference")
+        with np.errstate(all="ignore"):
+            columns["error_bp"] = None if exact is None else 1e4 * (vols - exact)
+            columns["stderr_bp"] = columns["stderr"] / smile.basis_point(vols, columns["strike"])
+        if exact is not None:
+            self._check_against_reference()
+
+    def _check_against_reference(self) -> None:
+        columns, allowed = self.columns, 3 if isinstance(self.setup.model, SABR) else 1
+        if (wrong := np.abs(columns["error_bp"]) > allowed + 5 * columns["stderr_bp"]).any():
+            strikes = listed({"strike": tuple(np.atleast_1d(columns["strike"])[np.atleast_1d(wrong)].tolist())})
+            message = f"At {strikes} the price misses the reference by more than its standard error explains."
+            warnings.warn(f"{message} Use more steps, or for a far strike more paths.", PricingWarning, stacklevel=1)
+
+    def _rows(self) -> list[dict[str, Any]]:
+        count = np.size(self.result.price)
+        lists = [np.broadcast_to(values, count).tolist() for values in self.columns.values()]
+        return [dict(zip(self.columns, row, strict=True)) for row in zip(*lists, strict=True)]
+
+    def _greeks(self) -> list[dict[str, dict[str, float]]]:
+        return [
+            {
+                name: {"value": np.ravel(greek.value)[row], "stderr": np.ravel(greek.stderr)[row]}
+                for name, greek in self.result.greeks.items()
+            }
+            for row in range(np.size(self.result.price))
+        ]
+
+    def _greek_table(self, rows: list[dict[str, Any]], greeks: list[dict[str, dict[str, float]]]) -> list[str]:
+        titles = [f"{row['strike']:.10g}" if len(rows) > 1 else "value" for row in rows]
+        table = [
+            {"greek": name} | {title: with_error(**own[name]) for title, own in zip(titles, greeks, strict=True)}
+            for name in self.result.greeks
+        ]
+        return [table_text(table, dict.fromkeys(titles, "")), ""] if table else []
+
+    def _run_line(self) -> str:
+        result, flags = self.result, self._flags
+        numbers = "Sobol" if flags["random"].lower() == "sobol" else "pseudo-random"
+        steps = f"{result.steps:,} step{'s' * (result.steps > 1)}"
+        plain = ", plain" if flags["plain"] else ""
+        return f"Run      {result.scheme}: {result.paths:,} {numbers} paths of {steps}, seed {result.seed}{plain}"
+
+    def _draw(self, path: Path) -> None:
+        columns, order = self.columns, np.argsort(self.columns["strike"])
+        if self.smile is None:
+            label, values, errors = "price", columns["price"], columns["stderr"]
+            curves = {} if columns["reference"] is None else {"reference": columns["reference"]}
+        else:
+            label, curves = f"{self.smile.convention} implied volatility", self.curves
+            values, errors = columns["implied_vol"], 1e-4 * columns["stderr_bp"]
+        with figure(path, title=f"{self.setup.model.name}, maturity {self.setup.maturity:.4g}") as (axis,):
+            for name, curve in curves.items():
+                axis.plot(np.take(columns["strike"], order), np.take(curve, order), label=name)
+            name = f"{self.result.scheme}, ± 2 standard errors"
+            axis.errorbar(columns["strike"], values, 2 * errors, fmt="ko", markersize=4, capsize=3, label=name)
+            axis.set(xlabel=self._key, ylabel=label)
+            axis.legend()
+
+
+def _reference(product: Any, setup: Setup) -> Any:
+    try:
+        return reference_or_none(product, setup.model, setup.market)
+    except NotConverged as error:
+        warnings.warn(f"No reference price is shown. {error}", PricingWarning, stacklevel=1)
+        return None
+
+
+def _terms(product: Any) -> dict[str, Any]:
+    values = {item.name: getattr(product, item.name) for item in fields(product)}
+    return {name: tuple(value) if isinstance(value, tuple) else value for name, value in values.items()}
+
+
+def _for_heading(product: Any) -> dict[str, Any]:
+    shown = {name: value for name, value in _terms(product).items() if value != ()}
+    if "strike" in shown and not isinstance(shown["strike"], float):
+        shown["strike"] = "floating" if shown["strike"] is None else None  # A list is in the table.
+    if hasattr(product.dates, "given"):
+        shown["dates"] = "continuous" if product.dates.given is None else product.dates.given or "none"
+    return shown
+
+
+def _statistic(item: tuple[str, dict[str, Any]]) -> str:
+    name, estimate = item
+    values = map(with_error, np.ravel(estimate["value"]), np.ravel(estimate["stderr"]))
+    return f"{name.replace('_', ' ').capitalize()}: {', '.join(values)}"

@@ -1,0 +1,1 @@
+"""The normals of a block."""

@@ -1,0 +1,1 @@
+"""The payoffs' compiled loops."""

@@ -1,0 +1,52 @@
+"""The arithmetic Asian's best control: its payoff, exercised when the geometric average says so.
+
+With A the arithmetic average and G the geometric, (A - K) 1{G > K} differs from the call only on the few paths
+where G <= K < A (Curran, Management Science 40, 1994). Its mean is E[A] Q(G > K) - K P(G > K), where Q weights
+each path by A. Both chances come from the transform of log G.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pricer.analytic.heston import contour
+from pricer.analytic.heston.transform import Increments, Mixture
+from pricer.market import Market
+from pricer.market.dates import Schedule
+from pricer.models import HestonFamily
+from pricer.paths import Paths
+from pricer.products.parts import fixings
+from pricer.products.parts.controls import Control
+from samplers.support.checks import FloatArray
+
+_MOST_TERMS = 3_000  # Strikes times dates squared, which is what the mean costs.
+
+
+def control(model: HestonFamily, market: Market, times: Schedule, strikes: FloatArray, sign: float) -> list[Control]:
+    """The control and its mean, or nothing if that is slow or cannot be found."""
+    count = len(times)
+    weights = np.arange(count, 0, -1) / count
+    law = Increments.of(model, (0.0, *times), weights)
+    if strikes.size * count**2 > _MOST_TERMS or strikes.min() <= 0 or law.is_constant:
+        return []
+    forwards = market.forward(np.array(times))
+    by_fixing = [Increments.of(model, (0.0, *times), weights, numeraire) for numeraire in np.tri(count)]
+    weighted = Mixture.of_laws(by_fixing, forwards / forwards.sum())
+    levels, signs = np.log(strikes.ravel()) - np.log(forwards).mean(), np.full(strikes.size, sign)
+    try:
+        q, p = (contour.probability(each, levels, signs).reshape(strikes.shape) for each in (weighted, law))
+    except contour.NotConverged:
+        return []
+    return [(_Payoff(count, strikes, sign), sign * (forwards.mean() * q - strikes * p))]
+
+
+@dataclass(frozen=True)
+class _Payoff:
+    count: int
+    strikes: FloatArray
+    sign: float
+
+    def __call__(self, paths: Paths, market: Market) -> FloatArray:
+        spot, strikes = paths.spot[:, : self.count], self.strikes[..., None]
+        exercised = self.sign * (fixings.geometric_mean(spot) - strikes) > 0
+        return (self.sign * (fixings.arithmetic_mean(spot) - strikes) * exercised).T

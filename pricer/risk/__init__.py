@@ -1,0 +1,1 @@
+"""How a price moves with its inputs."""

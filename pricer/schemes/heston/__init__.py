@@ -1,0 +1,1 @@
+"""The schemes for Heston's model."""

@@ -1,0 +1,119 @@
+"""Andersen's quadratic-exponential scheme with the martingale correction (J. Comp. Finance 11, 2008).
+
+It matches two moments of the end variance and takes its integral by the trapezoid rule, so it wants steps of a
+few weeks or less, and shorter still where kappa or xi is large.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+from scipy.special import exprel, log_ndtr
+
+from pricer.market import Market
+from pricer.models import Heston, HestonFamily
+from pricer.schemes.contract import Grid, Normals
+from pricer.schemes.heston.stepper import CHUNK, HestonStepper, State, pieces_by_step, record, reset
+from samplers.kernels.compiled import inline, kernel
+from samplers.kernels.vectormath import f32, log32, polynomial
+from samplers.support.checks import FloatArray
+
+_STEPS_A_YEAR = 32
+_SWITCH = 1.5  # Andersen's psi_c: the variance over the squared mean at which the exponential branch takes over.
+_LEAST_XI = 1e-7  # The step divides by xi. Its effect on a price is of the order of this floor.
+
+
+class HestonQE:
+    name = "qe"
+
+    def default_steps(self, model: HestonFamily, market: Market, maturity: float) -> int:
+        rate = max(_STEPS_A_YEAR, 8 * np.max(model.kappa), 16 * np.max(model.xi))
+        return max(8, math.ceil(maturity * rate - 1e-9))
+
+    def prepare(self, model: HestonFamily, market: Market, grid: Grid) -> HestonStepper:
+        return _Stepper(model, market, grid)
+
+
+class _Stepper(HestonStepper):
+    variance_inputs = 1
+
+    def __init__(self, model: HestonFamily, market: Market, grid: Grid) -> None:
+        super().__init__(model, market, grid)
+        self._constants = np.array(list(map(_constants, grid.steps, pieces_by_step(model, grid))))
+
+    def run(self, state: State, normals: Normals, out: FloatArray) -> None:
+        _steps(*state, normals, self._constants, self.calendar, out)
+
+
+def _constants(h: float, model: Heston) -> tuple[float, ...]:
+    """The end variance has mean m0 + decay v and variance s0 + s1 v. Andersen's K2 + K4 / 2 is `tilt`."""
+    kappa, xi, rho = model.kappa, max(model.xi, _LEAST_XI), model.rho
+    decay, span = math.exp(-kappa * h), h * exprel(-kappa * h)
+    m0 = kappa * model.theta * span
+    tilt = rho / xi * (1 + kappa * h / 2) - rho**2 * h / 4
+    # The martingale correction needs E exp(tilt v') to be finite, and v' has a scale of up to xi^2 span / 2.
+    if tilt * xi**2 * span > 1:
+        raise ValueError(f"qe cannot keep the forward right with steps of {h:g} years here. Use more steps, or 7L.")
+    return h, m0, decay, xi**2 * span * m0 / 2, xi**2 * span * decay, tilt, 1 - rho**2
+
+
+_root_log_tail = polynomial(lambda z: np.sqrt(-log_ndtr(-z)), -1.0, 6.5, 12, f32)
+_log_remainder = polynomial(lambda x: -(np.log1p(-x) + x) / x**2, -0.25, 0.26, 7, f32)
+
+
+@inline
+def _quadratic(mean: Any, psi: Any, tilt: Any, z: Any) -> Any:
+    """v' = a (b + z)^2. Gives v' - mean and log E exp(tilt (v' - mean)), neither by cancellation."""
+    root = np.sqrt(max(f32(1) - f32(0.5) * psi, f32(0)))
+    a, ab2 = mean * f32(0.5) * psi / (f32(1) + root), mean * root
+    x = f32(2) * tilt * a
+    remainder = x * x * _log_remainder(x) if abs(x) < f32(0.25) else -log32(max(f32(1) - x, f32(1e-30))) - x
+    return f32(2) * np.sqrt(a * ab2) * z + a * (z * z - f32(1)), tilt * ab2 * x / (f32(1) - x) + f32(0.5) * remainder
+
+
+@inline
+def _exponential(mean: Any, psi: Any, tilt: Any, z: Any) -> Any:
+    """v' is zero with probability 1 - alive, and otherwise exponential. Gives the same two values."""
+    alive = f32(2) / (psi + f32(1))
+    scale = mean / alive
+    root = _root_log_tail(min(max(z, f32(-1)), f32(6.5)))
+    end = scale * max(log32(alive) + root * root, f32(0))
+    return end - mean, log32(max(f32(1) + tilt * mean / (f32(1) - tilt * scale), f32(1e-30))) - tilt * mean
+
+
+@kernel
+def _steps(
+    variance: FloatArray,
+    integral: FloatArray,
+    log_spot: FloatArray,
+    residual: FloatArray,
+    normals: Normals,
+    constants: FloatArray,
+    calendar: Any,
+    out: FloatArray,
+) -> None:
+    state, draws_spot = (variance, integral, log_spot, residual), len(normals) > 1
+    for first in range(0, normals.shape[2], CHUNK):
+        count = min(CHUNK, normals.shape[2] - first)
+        reset(state, calendar)
+        for step in range(len(constants)):
+            h, m0, decay, s0, s1, tilt, own = constants[step]
+            z_variance, z_spot = normals[0, step, first:], normals[-1, step, first:]
+            for i in range(count):
+                start = variance[i]
+                mean = m0 + decay * start
+                size = max(f32(mean), f32(1e-18))
+                psi = f32(s0 + s1 * start) / (size * size)
+                smooth = _quadratic(size, psi, f32(tilt), z_variance[i])
+                rough = _exponential(size, psi, f32(tilt), z_variance[i])
+                move = smooth[0] if psi <= f32(_SWITCH) else rough[0]
+                correction = smooth[1] if psi <= f32(_SWITCH) else rough[1]
+                variance[i] = max(mean + move, 0.0)
+                area = 0.5 * h * (start + variance[i])
+                integral[i] += area
+                log_spot[i] += tilt * move - correction - 0.5 * own * area
+                if draws_spot:
+                    log_spot[i] += np.sqrt(f32(own * area)) * z_spot[i]
+                else:
+                    residual[i] += own * area
+            record(state, first, count, step, calendar, out)

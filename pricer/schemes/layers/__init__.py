@@ -1,0 +1,1 @@
+"""A layer wraps a stepper and is a stepper."""

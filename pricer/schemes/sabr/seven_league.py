@@ -1,0 +1,112 @@
+"""The Seven-League scheme for SABR.
+
+The volatility and the integral of its square are drawn exactly over a step of any length. At beta 0 or 1 the
+forward is then normal or lognormal, and the step is exact. `sabr_absorbing` has the step for the betas between.
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pricer.analytic.sabr import prices as sabr
+from pricer.market import Market
+from pricer.models import SABR
+from pricer.paths import GaussianPaths
+from pricer.schemes.contract import Grid, Normals
+from pricer.schemes.sabr.absorbing import AbsorbingStepper
+from pricer.schemes.sabr.stepper import GaussianSabrStepper, SabrStepper
+from pricer.schemes.sabr.volatility import LARGEST_SPREAD, Table, VolatilitySteps, volatility_step
+from samplers.kernels.compiled import kernel
+from samplers.kernels.vectormath import f32
+from samplers.support.checks import FloatArray
+
+ORDER = 1.25
+"""The bias falls at least as fast as this power of the step. The power rises to 2 as the steps shrink."""
+_BIAS = 3e-4
+_WIDENING = 2.0
+_FARTHEST = 10.0  # A wider normal beyond this has no weight, and could overflow.
+
+
+class SabrSevenLeague:
+    name = "7L"
+
+    def default_steps(self, model: SABR, market: Market, maturity: float) -> int:
+        forward = float(market.forward(maturity))
+        sabr.check_forward(model, forward)
+        # No step may outrun the network's training, even when theta lengthens the first by a twentieth.
+        steps = 1.05 * model.nu**2 * maturity / LARGEST_SPREAD**2
+        if 0 < model.beta < 1:
+            steps = max(steps, (bias_bound(model, forward, maturity) / _BIAS) ** (1 / ORDER))
+        return max(1, math.ceil(steps))
+
+    def prepare(self, model: SABR, market: Market, grid: Grid) -> SabrStepper:
+        return (_ExactStepper if model.beta in (0, 1) else AbsorbingStepper)(model, market, grid)
+
+
+def bias_bound(model: SABR, forward: float, maturity: float) -> float:
+    """An estimate from above of the bias in Black volatility, times steps^ORDER, for 0 < beta < 1.
+
+    The bias grows with the paths' reach towards zero. The constants are an envelope of the biases that
+    benchmarks/sabr_steps.py measures.
+    """
+    b, spread = 1 - model.beta, model.nu * math.sqrt(maturity)
+    size = model.alpha * math.sqrt(maturity) / (forward + model.shift) ** b
+    reach = size * (1 + spread**2 * (1 + max(model.rho, 0.0) / 2))
+    # Near beta 1 with rho > 0 the forward is close to exploding, and the martingale correction is large.
+    skew = max(b, model.rho / 10) ** (2 / 3) * abs(model.rho) * spread / (1.25 + spread)
+    # Near beta 0 paths reach zero at full speed, and the order stays close to 1.
+    return (0.5 + 3 * b**10) * skew * reach**3 / (1 + 0.7 * reach**2.25) / math.sqrt(maturity)
+
+
+class _ExactStepper(GaussianSabrStepper):
+    inputs = 3
+
+    def __init__(self, model: SABR, market: Market, grid: Grid) -> None:
+        super().__init__(model, market, grid, logarithmic=model.beta == 1)
+        self._constants = (*VolatilitySteps.of(model.nu, grid.steps), model.beta, model.rho)
+
+    def step(self, state: FloatArray, normals: Normals, first: int, last: int) -> None:
+        vol, integral, walk, residual = state
+        _steps(vol, integral, walk, residual, normals, first, last, *self._constants)
+
+    def condition(self, normals: Normals) -> GaussianPaths:
+        """A single step takes wider normals, and weights them back, since its rare ends carry the far strikes."""
+        if normals.shape[1] > 1:
+            return super().condition(normals)
+        squares = np.square(normals[:, 0], dtype=np.float64).sum(axis=0)
+        weight = _WIDENING ** len(normals) * np.exp((1 - _WIDENING**2) / 2 * squares)
+        return replace(super().condition(np.clip(f32(_WIDENING) * normals, -_FARTHEST, _FARTHEST)), weight=weight)
+
+
+@kernel
+def _steps(
+    vol: FloatArray,
+    integral: FloatArray,
+    walk: FloatArray,
+    residual: FloatArray,
+    normals: Normals,
+    first: int,
+    last: int,
+    root_lengths: FloatArray,
+    kinds: NDArray[np.intp],
+    spreads: FloatArray,
+    bridges: Table,
+    beta: float,
+    rho: float,
+) -> None:
+    draws_forward = normals.shape[0] > 2
+    own = math.sqrt(1 - rho * rho) if draws_forward else 0.0
+    for step in range(first, last):
+        root_h, n, bridge = root_lengths[step], f32(spreads[kinds[step]]), bridges[kinds[step]]
+        z_vol, z_bridge, z_forward = normals[0, step], normals[1, step], normals[-1, step]
+        for i in range(vol.size):
+            growth, shock, root = volatility_step(bridge, n, z_vol[i], z_bridge[i])
+            deviation = vol[i] * root_h
+            area = (deviation * root) ** 2
+            walk[i] += deviation * (rho * shock + own * root * z_forward[i]) - 0.5 * beta * area
+            if not draws_forward:
+                residual[i] += (1 - rho * rho) * area
+            integral[i] += area
+            vol[i] *= growth

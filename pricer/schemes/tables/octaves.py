@@ -1,0 +1,63 @@
+"""A table axis for a quantity that spans many orders of magnitude, such as a variance."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from samplers.kernels.compiled import inline
+from samplers.kernels.vectormath import f32, i32, reinterpret
+from samplers.support.checks import FloatArray
+
+_MANTISSA = 23
+
+
+@dataclass(frozen=True)
+class OctaveAxis:
+    """Nodes for x >= 0, evenly spaced within each octave of x + `offset`.
+
+    They are the float32 numbers whose lowest `shift` bits are zero. So a number's high bits give its cell and its
+    low bits its place in that cell, and a kernel needs no logarithm and no search.
+    """
+
+    offset: float
+    first: int
+    """The bits of the first node."""
+    shift: int
+    size: int
+
+    @classmethod
+    def covering(cls, low: float, high: float, offset: float, cells: int, per_octave: int) -> "OctaveAxis":
+        """The finest axis over an interval with at most `cells` cells, and at most `per_octave` in an octave."""
+        offset = 2.0 ** round(math.log2(offset))  # This makes x = 0 a node.
+        start, end = np.array([low + offset, high + offset], dtype=f32).view(i32).tolist()
+        shift = _MANTISSA + 1 - per_octave.bit_length()
+        while shift < _MANTISSA and (end >> shift) - (start >> shift) >= cells:
+            shift += 1
+        return cls(offset, start >> shift << shift, shift, (end >> shift) - (start >> shift) + 2)
+
+    @property
+    def nodes(self) -> FloatArray:
+        bits = self.first + (np.arange(self.size) << self.shift)
+        return bits.astype(i32).view(f32).astype(np.float64) - self.offset
+
+    @property
+    def packed(self) -> tuple[int, int, int, int]:
+        """The axis as four integers, for a kernel to unpack."""
+        return int(f32(self.offset).view(i32)), self.first, ((self.size - 1) << self.shift) - 1, self.shift
+
+
+@inline
+def unpacked(integers: Any, at: int) -> Any:
+    """The axis packed from `integers[at]` on, as `locate` takes it."""
+    cell = i32(1 << integers[at + 3])
+    return reinterpret(integers[at]), integers[at + 1], integers[at + 2], integers[at + 3], i32(cell - 1), f32(1 / cell)
+
+
+@inline
+def locate(x: Any, axis: Any) -> Any:
+    """The cell that holds the float32 `x`, and how far along it `x` lies. Beyond the axis, the nearer end."""
+    offset, first, last, shift, low_bits, unit = axis
+    position = min(max(i32(reinterpret(x + offset) - first), i32(0)), last)
+    return i32(position >> (shift & 31)), f32(i32(position & low_bits)) * unit

@@ -1,0 +1,1 @@
+"""The tools that compiled loops are built with."""
