@@ -11,7 +11,6 @@ import numpy as np
 from timing import print_table
 
 import pricer
-from pricer.analytic.spot_law import total_variance
 from pricer.models.presets import PRESETS
 from pricer.models.smile import Smile
 
@@ -35,7 +34,7 @@ def corners() -> Iterator[tuple[pricer.Heston, float]]:
 
 def errors(model: pricer.Heston, maturity: float, **keywords: Any) -> Any:
     """The error at each of five strikes and its standard error, in bp. A time value under 1e-5 has no volatility."""
-    strikes = 100 * np.exp(np.sqrt(total_variance(model, maturity)) * np.arange(-2, 3))
+    strikes = 100 * np.exp(np.sqrt(model.total_variance(maturity)) * np.arange(-2, 3))
     option, smile = pricer.European(strikes, maturity, "put"), Smile(model, MARKET, maturity)
     exact, result = pricer.reference_price(option, model, MARKET), pricer.price(option, model, MARKET, **keywords)
     kept = exact - np.maximum(strikes - 100, 0) > 1e-5

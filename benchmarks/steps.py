@@ -17,10 +17,10 @@ from timing import best_times, machine, print_table, seconds, unseen
 
 import pricer
 from pricer.engine.blocks import Blocks, block_size
+from pricer.engine.options import scheme_for
 from pricer.engine.random.generators import to_normals
 from pricer.engine.random.streams import PseudoStream
 from pricer.models.presets import PRESETS
-from pricer.schemes.registry import scheme_for
 
 CASE = MODEL, MARKET, _ = PRESETS["paper-V"]
 CALL = pricer.European(100.0, 1)

@@ -3,12 +3,14 @@
 Arrays are indexed (path, date). The schemes store them date by date, so `spot[:, j]` and `spot.T` are contiguous.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field, fields, replace
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
+from numpy.typing import NDArray
 
+from pricer.market import Market
 from samplers.support.checks import FloatArray
 
 
@@ -16,7 +18,12 @@ from samplers.support.checks import FloatArray
 class _Block:
     times: FloatArray
 
-    def on(self, columns: Any) -> Self:
+    def growth_to_last(self, market: Market) -> FloatArray:
+        """The forward to the last date over the spot: today, then on each date. SABR describes that forward."""
+        growth = market.growth(self.times)
+        return growth[-1] / np.concatenate([[1.0], growth])
+
+    def on(self, columns: slice | Sequence[int] | NDArray[np.intp | np.bool_]) -> Self:
         """The same paths on some of their dates."""
         arrays = {item.name: getattr(self, item.name) for item in fields(self) if item.name != "weight"}
         return replace(self, **{name: a.T[columns].T for name, a in arrays.items() if isinstance(a, np.ndarray)})
@@ -24,9 +31,13 @@ class _Block:
 
 @dataclass(frozen=True)
 class Paths(_Block):
-    """Simulated paths at `times`, today left out.
+    """Simulated paths at `times`, in years, today left out. Each array is indexed (path, date).
 
-    Under SABR `variance` is the square of the stochastic volatility sigma.
+    `variance` is a year's. Under SABR it is the square of the stochastic volatility sigma.
+
+    >>> spot = np.array([[101.0, 98.0]])
+    >>> Paths(np.array([0.5, 1.0]), spot, spot * 0, spot * 0).on([1]).spot
+    array([[98.]])
     """
 
     spot: FloatArray
@@ -35,6 +46,27 @@ class Paths(_Block):
     """The integral of `variance` from time 0."""
     jump_variation: FloatArray | None = None
     """The sum of squared jumps in the log spot from time 0, under a model that jumps."""
+
+    def until(self, times: FloatArray) -> "Paths":
+        """The same paths on their first few dates, which are `times` to within rounding. All such share `running`."""
+        arrays = (self.spot, self.variance, self.integrated_variance)
+        jumps = None if self.jump_variation is None else self.jump_variation[:, : len(times)]
+        spot, variance, integral = (array[:, : len(times)] for array in arrays)
+        shorter = Paths(times, spot, variance, integral, jumps)
+        vars(shorter)["_summaries"] = vars(self).setdefault("_shared", {})
+        return shorter
+
+    def running(self, name: Hashable, count: int, combine: np.ufunc, after: Callable[[int], FloatArray]) -> FloatArray:
+        """A summary of the first `count` dates, taken up where a shorter trade in the book left off.
+
+        `after(done)` gives the summary of the dates from `done` up to `count`.
+        """
+        known: dict[Hashable, tuple[int, FloatArray]] = vars(self).get("_summaries", {})
+        done, value = known.get(name, (0, None))
+        if done != count or value is None:
+            value = combine(value, after(done)) if value is not None and done < count else after(0)
+            known[name] = count, value
+        return value
 
 
 @dataclass(frozen=True)
@@ -57,14 +89,14 @@ class GaussianPaths(_Block):
     weight: FloatArray | None = None
     """Each path's likelihood ratio, if the scheme samples the variance by importance. The engine applies it."""
 
-    def to_walk(self, level: Any, column: int = -1) -> Any:
+    def to_walk(self, level: FloatArray, column: int = -1) -> FloatArray:
         """Where a level of the spot lies on the walk's scale, on one date."""
         if not self.lognormal:
             return level
         with np.errstate(divide="ignore"):
             return np.log(np.maximum(level + self.shift[column], 0.0))
 
-    def to_spot(self, walk: Any, column: int = -1) -> Any:
+    def to_spot(self, walk: FloatArray, column: int = -1) -> FloatArray:
         return np.exp(walk) - self.shift[column] if self.lognormal else walk
 
     def forward(self, column: int = -1) -> FloatArray:

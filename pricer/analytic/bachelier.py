@@ -4,7 +4,6 @@
 """
 
 import math
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,7 +12,7 @@ from pricer.analytic.time_value import ROOT_TWO_PI, mills_ratio, rise_to, time_v
 from samplers.support.checks import FloatArray
 
 
-def price(forward: ArrayLike, strike: ArrayLike, deviation: ArrayLike, sign: ArrayLike) -> Any:
+def price(forward: ArrayLike, strike: ArrayLike, deviation: ArrayLike, sign: ArrayLike) -> FloatArray:
     gap, deviation = np.subtract(forward, strike), np.asarray(deviation, dtype=np.float64)
     with np.errstate(all="ignore"):
         log_vega, ratio = _log_vega_and_ratio(np.abs(gap), deviation)
@@ -21,14 +20,14 @@ def price(forward: ArrayLike, strike: ArrayLike, deviation: ArrayLike, sign: Arr
     return np.maximum(gap * np.asarray(sign), 0.0) + np.where(deviation == 0, 0.0, extra)
 
 
-def vega(forward: ArrayLike, strike: ArrayLike, deviation: ArrayLike) -> Any:
+def vega(forward: ArrayLike, strike: ArrayLike, deviation: ArrayLike) -> FloatArray:
     """The price's slope in the deviation."""
     gap = np.subtract(forward, strike)
     with np.errstate(all="ignore"):
         return np.exp(-(np.where(gap == 0, 0.0, gap / deviation) ** 2) / 2) / ROOT_TWO_PI
 
 
-def implied_deviation(price: ArrayLike, forward: ArrayLike, strike: ArrayLike, sign: ArrayLike) -> Any:
+def implied_deviation(price: ArrayLike, forward: ArrayLike, strike: ArrayLike, sign: ArrayLike) -> FloatArray:
     """The deviation that gives `price`: zero at the intrinsic value, and NaN below it."""
     extra, gap = time_value(price, forward, strike, sign), np.abs(np.subtract(forward, strike))
     with np.errstate(all="ignore"):

@@ -4,7 +4,6 @@
 """
 
 import math
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,7 +16,7 @@ from samplers.support.checks import FloatArray
 _SATURATED = 10.0
 
 
-def price(forward: ArrayLike, strike: ArrayLike, deviation: ArrayLike, sign: ArrayLike) -> Any:
+def price(forward: ArrayLike, strike: ArrayLike, deviation: ArrayLike, sign: ArrayLike) -> FloatArray:
     deviation, bound = np.asarray(deviation, dtype=np.float64), np.minimum(forward, strike)
     with np.errstate(all="ignore"):
         log_vega, ratio = _log_vega_and_ratio(_distance(forward, strike), deviation)
@@ -26,7 +25,7 @@ def price(forward: ArrayLike, strike: ArrayLike, deviation: ArrayLike, sign: Arr
     return np.maximum(np.subtract(forward, strike) * np.asarray(sign), 0.0) + extra
 
 
-def vega(forward: ArrayLike, strike: ArrayLike, deviation: ArrayLike) -> Any:
+def vega(forward: ArrayLike, strike: ArrayLike, deviation: ArrayLike) -> FloatArray:
     """The price's slope in the deviation."""
     bound = np.minimum(forward, strike)
     with np.errstate(all="ignore"):
@@ -35,7 +34,7 @@ def vega(forward: ArrayLike, strike: ArrayLike, deviation: ArrayLike) -> Any:
         return np.where(bound <= 0, 0.0, bound * np.exp(-(d**2) / 2) / ROOT_TWO_PI)[()]
 
 
-def implied_deviation(price: ArrayLike, forward: ArrayLike, strike: ArrayLike, sign: ArrayLike) -> Any:
+def implied_deviation(price: ArrayLike, forward: ArrayLike, strike: ArrayLike, sign: ArrayLike) -> FloatArray:
     """The deviation that gives `price`: zero at the intrinsic value, and NaN outside the no-arbitrage bounds."""
     extra, bound = time_value(price, forward, strike, sign), np.minimum(forward, strike)
     with np.errstate(all="ignore"):

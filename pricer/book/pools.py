@@ -13,10 +13,11 @@ import numpy as np
 from pricer.book.strips import Strip
 from pricer.engine.grids import build_grid
 from pricer.engine.options import Options
+from pricer.engine.scenarios import Scenario
+from pricer.engine.valuation import Member, Pool
 from pricer.market.dates import SAME_TIME
-from pricer.models import SABR
+from pricer.models import Model
 from pricer.risk import greeks
-from pricer.risk.greeks import Scenario
 from pricer.schemes.contract import Scheme
 from samplers.support.checks import FloatArray
 
@@ -27,33 +28,37 @@ _MOST_CONTRACTS = 4_096  # Bounds the memory of a pool's sums.
 
 
 @dataclass
-class Pool:
+class Sharing:
     """Strips that are valued on one simulation, which stops on `dates`."""
 
     scenario: Scenario
     dates: FloatArray
     strips: list[Strip] = field(default_factory=list)
 
+    @property
+    def pool(self) -> Pool:
+        return Pool(self.scenario, self.dates, [Member(strip.payoff, strip.width, strip.name) for strip in self.strips])
 
-def pooled(strips: list[Strip], scheme: Scheme, options: Options) -> list[Pool]:
+
+def pooled(strips: list[Strip], scheme: Scheme[Model], options: Options) -> list[Sharing]:
     """The pools of some adapted strips."""
-    alike: dict[Hashable, Pool] = {}
+    alike: dict[Hashable, Sharing] = {}
     for strip in strips:
-        dates = np.array(strip.product.dates(), dtype=np.float64)
+        dates = np.array(strip.payoff.times, dtype=np.float64)
         key = (strip.scenario, dates.tobytes(), _method(strip, options))
-        alike.setdefault(key, Pool(strip.scenario, dates)).strips.append(strip)
+        alike.setdefault(key, Sharing(strip.scenario, dates)).strips.append(strip)
 
-    pools: list[Pool] = []
-    hosts: dict[Hashable, list[tuple[Pool, FloatArray]]] = {}
+    pools: list[Sharing] = []
+    hosts: dict[Hashable, list[tuple[Sharing, FloatArray]]] = {}
     for pool in sorted(alike.values(), key=lambda pool: (-len(pool.dates), -pool.dates[-1])):
         # A Greek's bumps suit one set of dates, and a conditional price is far surer on its own few steps.
-        if options.greeks or _is_conditional(pool.strips[0]):
+        if options.greeks or pool.strips[0].payoff.is_conditional:
             pools.append(pool)
             continue
         model, market = pool.scenario.model, pool.scenario.market
-        times = build_grid(pool.dates.tolist(), scheme, [(model, market)], options.steps).times
-        # SABR drives the forward to the last date, so where the spot drifts each maturity has a law of its own.
-        horizon = times[-1] if isinstance(model, SABR) and market.rate != market.dividend else None
+        times = build_grid(pool.dates, scheme, [pool.scenario], options.steps).times
+        # If the model drives the forward to the last date, then where the spot drifts each maturity has its own law.
+        horizon = times[-1] if model.drives_last_forward and market.rate != market.dividend else None
         known = hosts.setdefault((pool.scenario, horizon), [])
         if not _joined(pool, times, known):
             pools.append(pool)
@@ -62,14 +67,14 @@ def pooled(strips: list[Strip], scheme: Scheme, options: Options) -> list[Pool]:
     return [part for pool in pools for part in _parts(pool)]
 
 
-def _parts(pool: Pool) -> list[Pool]:
-    parts: dict[int, Pool] = {}
+def _parts(pool: Sharing) -> list[Sharing]:
+    parts: dict[int, Sharing] = {}
     for strip, count in zip(pool.strips, accumulate(strip.width for strip in pool.strips), strict=True):
-        parts.setdefault(count // _MOST_CONTRACTS, Pool(pool.scenario, pool.dates)).strips.append(strip)
+        parts.setdefault(count // _MOST_CONTRACTS, Sharing(pool.scenario, pool.dates)).strips.append(strip)
     return list(parts.values())
 
 
-def _joined(guest: Pool, times: FloatArray, hosts: list[tuple[Pool, FloatArray]]) -> bool:
+def _joined(guest: Sharing, times: FloatArray, hosts: list[tuple[Sharing, FloatArray]]) -> bool:
     """Adds the guest, which steps through `times`, to the first host where that saves half its steps."""
     for place, (host, grid) in reversed(list(enumerate(hosts))):
         nearest = grid[np.minimum(np.searchsorted(grid, times - SAME_TIME), len(grid) - 1)]
@@ -83,15 +88,10 @@ def _joined(guest: Pool, times: FloatArray, hosts: list[tuple[Pool, FloatArray]]
     return False
 
 
-def _is_conditional(strip: Strip) -> bool:
-    return hasattr(strip.product, "conditional_value")
-
-
 def _method(strip: Strip, options: Options) -> Hashable:
     """What must agree, besides their dates, for strips to be valued together."""
+    payoff, base = strip.payoff, strip.scenario
     if not options.greeks:
-        return _is_conditional(strip)
-    product, base = strip.product, strip.scenario
-    largest = product.largest_spot_bump(base.market) if hasattr(product, "largest_spot_bump") else np.inf
-    bumps = greeks.spot_stencils(base, product.dates()[-1], _is_conditional(strip), largest)["delta"]
-    return _is_conditional(strip), hasattr(product, "smoothed_value"), *bumps
+        return payoff.is_conditional
+    bumps = greeks.spot_stencils(base, payoff.times[-1], payoff.is_conditional, payoff.largest_spot_bump(base.market))
+    return payoff.is_conditional, payoff.is_smoothed, *bumps["delta"]

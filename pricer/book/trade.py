@@ -1,51 +1,38 @@
-"""What goes into a book, and what comes out."""
+"""What goes into a book."""
 
+import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from functools import cached_property
 
-import numpy as np
-
-from pricer.engine.estimator import Estimate
-from pricer.products.contract import Product, is_product
+from pricer.products.contract import Payoff, Product
+from pricer.products.parts.door import as_payoff
 from samplers.support import checks
-from samplers.support.checks import FloatArray
 
 MAX_TRADES = 100_000
 
 
 @dataclass(frozen=True)
 class Trade:
-    """A quantity of one contract. A negative quantity is a short position."""
+    """A quantity of one contract, under an id that no other trade in its book has. A short position is negative.
+
+    >>> import pricer
+    >>> Trade("A1", pricer.European(95, "6M", "put"), quantity=-10).quantity
+    -10.0
+    """
 
     id: str
-    product: Product
+    product: Product | Payoff
     quantity: float = 1.0
 
     def __post_init__(self) -> None:
-        product = self.product
-        if not is_product(product):
-            raise ValueError(f"product must be a product such as European(100, 1), got {product!r}.")
-        if np.ndim(strike := getattr(product, "strike", 0.0)):
-            raise ValueError(f"strike must be one number in a trade, got {np.size(strike)}. Make a trade of each.")
+        if shape := self.payoff.shape:
+            raise ValueError(f"strike must be one number in a trade, got {math.prod(shape)}. Make a trade of each.")
         checks.store(self, id=str(self.id), quantity=checks.finite("quantity", self.quantity))
 
-
-@dataclass(frozen=True)
-class BookResult:
-    """`price`, `stderr` and `greeks` are for one unit of each trade, in order. The totals allow for quantities."""
-
-    ids: tuple[str, ...]
-    price: FloatArray
-    stderr: FloatArray
-    total: Estimate
-    """Its standard error allows for the random numbers that the trades share."""
-    scheme: str
-    paths: int
-    simulations: int
-    seed: int
-    seconds: float
-    greeks: dict[str, Estimate] = field(default_factory=dict)
-    total_greeks: dict[str, Estimate] = field(default_factory=dict)
+    @cached_property
+    def payoff(self) -> Payoff:
+        return as_payoff(self.product)
 
 
 def named(trades: Sequence[Trade], places: Sequence[int]) -> str:

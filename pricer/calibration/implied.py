@@ -31,15 +31,15 @@ def implied_vol(price: ArrayLike, option: European, market: Market) -> float | F
     if not isinstance(market, Market):
         raise ValueError(f"market must be a pricer.Market, got {type(market).__name__}.")
     prices, strikes = checks.finite_array("price", price), np.asarray(option.strike)
-    forward = float(market.forward(option.maturity))
+    forward = float(market.forward(option.expiry))
     if (lowest := min(forward, strikes.min())) <= 0:
         raise ValueError(f"Black's volatility needs a positive forward and positive strikes, got {lowest:g}.")
     try:
         prices, strikes = np.broadcast_arrays(prices, strikes)
     except ValueError:
         raise ValueError(f"price must broadcast with the {strikes.size} strikes, got shape {prices.shape}.") from None
-    undiscounted = prices / market.discount(option.maturity)
-    vols = black.implied_deviation(undiscounted, forward, strikes, terms.sign(option.type)) / math.sqrt(option.maturity)
+    undiscounted = prices / market.discount(option.expiry)
+    vols = black.implied_deviation(undiscounted, forward, strikes, terms.sign(option.type)) / math.sqrt(option.expiry)
     if count := np.isnan(vols).sum():
         message = f"{count} of {prices.size} prices lie outside the no-arbitrage bounds, so their volatility is NaN."
         warnings.warn(message, PricingWarning, stacklevel=2)

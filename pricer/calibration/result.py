@@ -2,6 +2,7 @@
 
 import warnings
 from dataclasses import dataclass, field
+from typing import cast
 
 import numpy as np
 
@@ -82,7 +83,9 @@ class Fit:
     def vols_on(self, smile: Surface) -> FloatArray:
         """The fitted volatilities at other strikes of one expiry."""
         model = self.at(float(smile.maturity[0]))[0]
-        return sabr.hagan_vols(model, smile) if isinstance(model, SABR) else heston.reference_vols(model, smile)
+        return (
+            heston.reference_vols(law, smile) if (law := model.transform) else sabr.hagan_vols(cast(SABR, model), smile)
+        )
 
     def simulation_gaps(self, threads: int | None = None) -> list[dict[str, float | None]]:
         """For each SABR smile, the largest `gap` from Hagan's volatility to the simulated one, and its `strike`.
@@ -98,7 +101,9 @@ class Fit:
                 except ValueError as error:
                     warnings.warn(f"The smile at {time:.4g} years cannot be simulated: {error}", PricingWarning, 2)
                     found = None
-                strike, gap, stderr = (found[0], found[1].value, found[1].stderr) if found else (None, None, None)
+                strike, gap, stderr = (
+                    (found[0], float(found[1].value), float(found[1].stderr)) if found else (None, None, None)
+                )
                 gaps.append({"maturity": time, "strike": strike, "gap": gap, "stderr": stderr})
                 report(1)
         return gaps

@@ -10,32 +10,39 @@ from typing import Any
 
 import click
 
-# Each command's module and summary. A module loads only when its command runs, and imports numba later still.
+# Each model has a command too. A module loads only when its command runs, and imports numba later still.
 COMMANDS = {
-    "heston": ("heston", "Price a product under Heston's model."),
-    "bates": ("heston", "Price a product under Heston's model with jumps."),
-    "sabr": ("sabr", "Price a product under the SABR model."),
-    "compare": ("compare", "Run the schemes side by side."),
-    "simulate": ("simulate", "Write paths to a file."),
-    "calibrate": ("calibrate", "Fit a model to quotes."),
-    "book": ("book", "Price a file of trades."),
-    "bridge": ("bridge", "Sample a time-integrated bridge and show its error."),
-    "train": ("train", "Train a bridge's network."),
+    "compare": "Run the schemes side by side.",
+    "simulate": "Write paths to a file.",
+    "calibrate": "Fit a model to quotes.",
+    "book": "Price a file of trades.",
+    "bridge": "Sample a time-integrated bridge and show its error.",
+    "train": "Train a bridge's network.",
 }
 
 
 class _LazyGroup(click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
-        return list(COMMANDS)
+        return list(_summaries())
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
-        if cmd_name not in COMMANDS:
+        if cmd_name in COMMANDS:
+            return getattr(importlib.import_module(f"pricer.cli.commands.{cmd_name}"), cmd_name)
+        if cmd_name not in _summaries():
             return None
-        return getattr(importlib.import_module(f"pricer.cli.{COMMANDS[cmd_name][0]}"), cmd_name)
+        from pricer.cli.commands.price import model_command
+
+        return model_command(cmd_name)
 
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         with formatter.section("Commands"):
-            formatter.write_dl([(name, summary) for name, (_, summary) in COMMANDS.items()])
+            formatter.write_dl(_summaries().items())
+
+
+def _summaries() -> dict[str, str]:
+    from pricer.models import MODELS, model_commands
+
+    return {name: f"Price a product under {MODELS[name].title}." for name in model_commands()} | COMMANDS
 
 
 @click.group(cls=_LazyGroup, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})

@@ -4,7 +4,7 @@ import math
 import time
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
-from typing import Any
+from functools import partial
 
 import numpy as np
 
@@ -14,10 +14,10 @@ from pricer.comparison import numpy_euler as baseline
 from pricer.engine.options import Options
 from pricer.engine.simulation import Simulation, simulate
 from pricer.market import Market
-from pricer.models import SABR, Heston, Model
+from pricer.models import Heston, Model
 from pricer.models.smile import Smile
 from pricer.products.european import European
-from pricer.schemes.registry import scheme_names
+from pricer.products.parts.door import reference_price
 from samplers.support.checks import FloatArray
 
 _LEVELS = 400
@@ -66,19 +66,19 @@ def compare_schemes(
     truth: Truth | None = None,
 ) -> list[Comparison]:
     """Each scheme with its own steps, or with `steps`. The numbers are pseudo-random, so the noise floor is known."""
-    run: dict[str, Any] = {"steps": steps, "seed": seed, "random": "pseudo", "threads": threads}
+    run = partial(price, paths=paths, steps=steps, seed=seed, random="pseudo", plain=True, threads=threads)
     judge = _Judge(model, market, maturity, truth or fourier_truth(model, market, maturity), paths)
     rows = []
-    for scheme in scheme_names(model):
-        options = Options(scheme, paths, **run)
-        result = price(judge.put, model, market, scheme=scheme, paths=paths, plain=True, **run)
+    for scheme in model.schemes():
+        options = Options(scheme, paths, steps=steps, seed=seed, random="pseudo", threads=threads)
+        result = run(judge.put, model, market, scheme=scheme)
         seconds = result.seconds
         # A short run is timed again and the best time kept. A hair off the maturity leaves its tables cold.
         for again in range(1, 5 if seconds < 1 else 1):
             put = replace(judge.put, maturity=maturity * (1 - 1e-9 * again))
-            seconds = min(seconds, price(put, model, market, scheme=scheme, paths=paths, plain=True, **run).seconds)
+            seconds = min(seconds, run(put, model, market, scheme=scheme).seconds)
         spots = (block.spot[:, -1] for block in Simulation(model, market, [maturity], options))
-        rows.append(judge.row(scheme, result.steps, result.price, result.stderr, seconds, spots))
+        rows.append(judge.row(scheme, result.steps, float(result.price), float(result.stderr), seconds, spots))
     euler = next(row for row in rows if row.scheme == "euler")
     if numpy_euler and type(model) is Heston:
         rows.append(judge.numpy_row(model, euler.steps, seed))
@@ -86,11 +86,11 @@ def compare_schemes(
 
 
 def fourier_truth(model: Model, market: Market, maturity: float) -> Truth:
-    if isinstance(model, SABR):
-        raise ValueError("SABR has no Fourier transform: give compare_schemes a truth.")
+    if (law := model.transform) is None:
+        raise ValueError(f"The {model.name} model has no Fourier transform: give compare_schemes a truth.")
     return Truth(
-        put=lambda strike: float(European(strike, maturity, "put").reference(model, market)),
-        cdf=lambda levels: fourier.log_spot_cdf(model, np.log(levels / market.forward(maturity)), maturity),
+        put=lambda strike: float(reference_price(European(strike, maturity, "put"), model, market)),
+        cdf=lambda levels: fourier.log_spot_cdf(law, np.log(levels / market.forward(maturity)), maturity),
     )
 
 
@@ -126,7 +126,7 @@ class _Judge:
 
     def numpy_row(self, model: Heston, steps: int, seed: int) -> Comparison:
         started = time.perf_counter()
-        blocks = list(baseline.final_spots(model, self._market, self.put.maturity, steps, self._paths, seed))
-        payoffs = self._market.discount(self.put.maturity) * np.maximum(self._forward - np.concatenate(blocks), 0.0)
+        blocks = list(baseline.final_spots(model, self._market, self.put.expiry, steps, self._paths, seed))
+        payoffs = self._market.discount(self.put.expiry) * np.maximum(self._forward - np.concatenate(blocks), 0.0)
         value, stderr = payoffs.mean(), payoffs.std(ddof=1) / math.sqrt(payoffs.size)
         return self.row("NumPy Euler", steps, value, stderr, time.perf_counter() - started, blocks)

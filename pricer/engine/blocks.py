@@ -1,5 +1,6 @@
 """Cutting a run into blocks, and working through them in order on threads or a cluster."""
 
+import math
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -29,7 +30,11 @@ np.empty(30 * 2**20, dtype=np.uint8)
 
 def block_size(steps: int, width: int = 1) -> int:
     """A power of two, so that whole blocks of Sobol points are balanced."""
-    return max(1 << max(min(_PATH_STEPS // steps, _MOST_VALUES // width).bit_length() - 1, 0), _FEWEST_PATHS)
+    return power_of_two_within(max(min(_PATH_STEPS // steps, _MOST_VALUES // width), _FEWEST_PATHS))
+
+
+def power_of_two_within(limit: int) -> int:
+    return 2 ** math.floor(math.log2(limit))
 
 
 @dataclass(frozen=True)

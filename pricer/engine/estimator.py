@@ -5,13 +5,13 @@ each other, so the spread between groups is the only honest measure of error. Ps
 """
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from pricer.digits import with_error
 from samplers.kernels.compiled import kernel
-from samplers.support.checks import FloatArray
+from samplers.support.checks import FloatArray, Numbers
 
 _PATHS_TO_TRUST_CONTROLS = 1024
 # The 95% interval of a count of rare events covers its mean about 90% of the time once there are a dozen.
@@ -22,10 +22,17 @@ _ROUNDING = 1e-13
 
 @dataclass(frozen=True)
 class Estimate:
-    """A Monte Carlo mean and its standard error: floats for one contract, arrays for a strip."""
+    """A Monte Carlo mean and its standard error: floats for one contract, arrays for a strip.
 
-    value: Any
-    stderr: Any
+    >>> print(Estimate(8.55866, 0.00031))
+    8.55866 ± 0.00031
+    """
+
+    value: Numbers
+    stderr: Numbers
+
+    def __str__(self) -> str:
+        return ", ".join(map(with_error, np.ravel(self.value), np.ravel(self.stderr)))
 
 
 def group_sums(values: FloatArray, used: int, groups: int) -> FloatArray:

@@ -6,36 +6,24 @@ from collections.abc import Sequence
 import numpy as np
 
 from pricer.engine.options import MAX_STEPS
-from pricer.market import Market, PricingWarning
-from pricer.market.dates import SAME_TIME, increasing_times
-from pricer.models import SABR, Model, PiecewiseHeston
+from pricer.engine.scenarios import Scenario
+from pricer.market import PricingWarning
+from pricer.market.dates import SAME_TIME
+from pricer.market.spot import Times
+from pricer.models import Model
 from pricer.schemes.contract import Grid, Scheme
-from samplers.support import checks
 
 
-def check_inputs(model: Model, market: Market) -> None:
-    if not isinstance(model, Model):
-        raise ValueError(f"model must be a Heston, PiecewiseHeston, Bates or SABR, got {model!r}.")
-    if not isinstance(market, Market):
-        raise ValueError(f"market must be a Market, got {market!r}.")
-    if not isinstance(model, SABR):
-        checks.positive("spot", market.spot)
-
-
-def build_grid(
-    dates: Sequence[float], scheme: Scheme, settings: Sequence[tuple[Model, Market]], steps: int | None
-) -> Grid:
-    """A grid through `dates` whose steps suit each of the models and markets, or number at least `steps`."""
-    observed = np.array(increasing_times("dates", dates, most=MAX_STEPS))
+def build_grid(dates: Times, scheme: Scheme[Model], scenarios: Sequence[Scenario], steps: int | None) -> Grid:
+    """A grid through `dates` whose steps suit each of the scenarios, or number at least `steps`."""
+    observed = np.array(dates, dtype=np.float64)
     maturity = float(observed[-1])
-    advised = max(scheme.default_steps(model, market, maturity) for model, market in settings)
+    advised = max(scheme.default_steps(each.model, each.market, maturity) for each in scenarios)
     if steps is None and advised > MAX_STEPS:
         raise ValueError(f"{scheme.name} would need {advised:,} steps here, and the limit is {MAX_STEPS:,}.")
 
-    knots = observed
-    if isinstance(model := settings[0][0], PiecewiseHeston):
-        changes = [time for time in model.times[:-1] if time < maturity and np.abs(observed - time).min() > SAME_TIME]
-        knots = np.union1d(observed, changes)
+    changes = [time for time in scenarios[0].model.changes if time < maturity]
+    knots = np.union1d(observed, [time for time in changes if np.abs(observed - time).min() > SAME_TIME])
     gaps = np.diff(knots, prepend=0.0)
     counts = np.maximum(np.ceil(gaps * (steps or advised) / maturity - 1e-9), 1).astype(int)
     left_in_gap = np.repeat(np.cumsum(counts), counts) - np.arange(1, counts.sum() + 1)

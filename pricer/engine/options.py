@@ -1,9 +1,11 @@
 """How a run is to be made: the keywords of `price` and `simulate`, checked."""
 
 import os
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Never, Protocol, cast, runtime_checkable
 
+from pricer.models import Model
 from pricer.schemes.contract import Scheme
 from samplers.support import checks
 
@@ -14,9 +16,17 @@ MAX_STEPS = 100_000
 MAX_THREADS = 1024
 
 
+@runtime_checkable
+class Executor(Protocol):
+    """A Dask client."""
+
+    @property
+    def submit(self) -> Callable[..., object]: ...
+
+
 @dataclass(frozen=True)
 class Options:
-    scheme: str | Scheme = "7L"
+    scheme: str | Scheme[Never] = "7L"
     paths: int | None = None
     tolerance: float | None = None
     steps: int | None = None
@@ -24,7 +34,7 @@ class Options:
     random: str = "sobol"
     plain: bool = False
     threads: int | None = None
-    executor: Any = None
+    executor: Executor | None = None
     greeks: bool = False
 
     def __post_init__(self) -> None:
@@ -35,7 +45,7 @@ class Options:
         for name, most in (("paths", MAX_PATHS), ("steps", MAX_STEPS), ("threads", MAX_THREADS)):
             if getattr(self, name) is not None:
                 checks.store(self, **{name: checks.whole(name, getattr(self, name), 1, most)})
-        if self.executor is not None and not hasattr(self.executor, "submit"):
+        if self.executor is not None and not isinstance(self.executor, Executor):
             raise ValueError(f"executor must be a Dask client, got {self.executor!r}.")
         checks.store(
             self,
@@ -54,3 +64,12 @@ class Options:
     def thread_count(self) -> int:
         usable = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
         return self.threads or usable or 1
+
+
+def scheme_for(scheme: str | Scheme[Never], model: Model) -> Scheme[Model]:
+    if isinstance(scheme, str):
+        schemes = model.schemes()
+        return schemes[checks.one_of("scheme", scheme, schemes)]
+    if not isinstance(scheme, Scheme):
+        raise ValueError(f"scheme must be a name, or an object with name, default_steps and prepare; got {scheme!r}.")
+    return cast(Scheme[Model], scheme)

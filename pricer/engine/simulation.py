@@ -1,22 +1,23 @@
 """Paths for their own sake: `simulate`, and the stream of blocks behind it."""
 
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, fields
-from typing import Any
+from typing import Never
 
 import numpy as np
 
 from pricer.engine import blocks
-from pricer.engine.grids import build_grid, check_inputs
-from pricer.engine.options import DEFAULT_PATHS, Options
+from pricer.engine.grids import build_grid
+from pricer.engine.options import DEFAULT_PATHS, Executor, Options, scheme_for
 from pricer.engine.random.streams import STREAMS, Block, PseudoStream
+from pricer.engine.scenarios import Scenario
 from pricer.market import Market
 from pricer.market.dates import When, increasing_times
 from pricer.models import Model
 from pricer.paths import Paths
 from pricer.schemes.contract import Grid, Normals, Scheme, Stepper
-from pricer.schemes.registry import scheme_for
+from samplers.support.checks import FloatArray
 from samplers.support.progress import progress
 
 
@@ -48,10 +49,11 @@ class _BlockOfPaths:
 class Simulation:
     """A run that is ready to give its paths, block by block or all at once."""
 
-    def __init__(self, model: Model, market: Market, times: Sequence[When], options: Options, purpose: int = 0) -> None:
-        check_inputs(model, market)
+    def __init__(self, model: Model, market: Market, times: Iterable[When], options: Options, purpose: int = 0) -> None:
+        base, dates = Scenario.checked(model, market), increasing_times("times", times)
+        model.check_market(market, dates[-1])
         self.scheme = scheme_for(options.scheme, model)
-        self.grid = build_grid(increasing_times("times", times), self.scheme, [(model, market)], options.steps)
+        self.grid = build_grid(dates, self.scheme, [base], options.steps)
         self.paths = options.paths or DEFAULT_PATHS
         self._inputs = (model, market, options, purpose)
 
@@ -73,7 +75,7 @@ class Simulation:
                 f"{self.paths:,} paths on {len(dates):,} dates need {needed / 1e9:,.1f} GB, and this machine has "
                 f"{available / 1e9:,.1f} GB to spare. Use fewer paths, or stream them to a file with `pricer simulate`."
             )
-        whole: dict[str, Any] = {}
+        whole: dict[str, FloatArray] = {}
         done = 0
         for paths in self:
             for name, array in _arrays(paths).items():
@@ -87,22 +89,29 @@ class Simulation:
 def simulate(
     model: Model,
     market: Market,
-    times: Sequence[When],
+    times: Iterable[When],
     *,
     paths: int = DEFAULT_PATHS,
-    scheme: str | Scheme = "7L",
+    scheme: str | Scheme[Never] = "7L",
     steps: int | None = None,
     seed: int = 0,
     random: str = "pseudo",
     threads: int | None = None,
-    executor: Any = None,
+    executor: Executor | None = None,
 ) -> Paths:
-    """Spot, variance and integrated variance at `times`, each indexed (path, time). The keywords are `price`'s."""
+    """Spot, variance and integrated variance at `times`, each indexed (path, time).
+
+    times: increasing years or tenors. The other arguments are those of `price`.
+
+    >>> import pricer
+    >>> simulate(pricer.Heston(0.04, 1.5, 0.04, 0.5, -0.7), pricer.Market(100), ["6M", 1], paths=1000).spot.shape
+    (1000, 2)
+    """
     options = Options(scheme, paths, steps=steps, seed=seed, random=random, threads=threads, executor=executor)
     return Simulation(model, market, times, options).collect()
 
 
-def _arrays(paths: Paths) -> dict[str, Any]:
+def _arrays(paths: Paths) -> dict[str, FloatArray]:
     arrays = {item.name: getattr(paths, item.name) for item in fields(paths) if item.name != "times"}
     return {name: array for name, array in arrays.items() if array is not None}
 

@@ -1,35 +1,29 @@
 """A file of trades: an id, a product and a quantity in each row, with the product's terms under their flags' names."""
 
-import dataclasses
 import difflib
 import re
 import warnings
 from decimal import Decimal
-from typing import Any
 
-from pricer.book.preparing import ScenarioAt, faults, scenarios
+from pricer.book.preparing import ByMaturity, ScenarioAt, faults, scenarios
 from pricer.book.trade import MAX_TRADES, Trade
+from pricer.declared import defaults
 from pricer.files.tables import spelling
 from pricer.files.tables.column import as_text
 from pricer.files.tables.rows import Faults, Row, Today
 from pricer.files.tables.sheets import FilePath
 from pricer.files.tables.table import Table, TableFormat, read_table
 from pricer.market import Market, PricingWarning
-from pricer.products.parts import text
-from pricer.products.registry import PRODUCTS, FieldError, product_from_text
+from pricer.models import Model
+from pricer.products.parts.base import Contract
+from pricer.products.parts.terms import Form, Term
+from pricer.products.registry import PRODUCTS, FieldError, every_term, product_from_text
 
-_TERMS = tuple(dict.fromkeys(item.name for kind in PRODUCTS.values() for item in dataclasses.fields(kind)))
 _NAMES = {
     "id": ("trade id", "trade", "deal id", "ref", "reference"),
     "product": ("product type", "instrument"),
     "quantity": ("qty", "position", "units"),
     "side": ("buy/sell", "direction", "long/short"),
-    **dict.fromkeys(_TERMS, ()),
-    "strike": ("strike price",),
-    "maturity": ("maturity date", "expiry", "expiry date", "expiration", "expiration date"),
-    "type": ("option type", "call/put", "put/call"),
-    "lower": ("lower barrier",),
-    "upper": ("upper barrier",),
 }
 _SIDES = {"buy": 1, "b": 1, "long": 1, "sell": -1, "s": -1, "short": -1}
 _INITIALS = {"c": "call", "p": "put", "y": "yes", "n": "no"}
@@ -37,7 +31,7 @@ _INITIALS = {"c": "call", "p": "put", "y": "yes", "n": "no"}
 
 def read_trades(
     path: FilePath,
-    model: Any,
+    model: Model | ByMaturity,
     market: Market | None = None,
     *,
     today: Today = None,
@@ -46,9 +40,11 @@ def read_trades(
     """Reads a CSV, TSV or xlsx file of trades, and checks each against the model. One error lists all its faults.
 
     Give a model and a market, or what `read_model` returns, whose date then stands in for `today`.
+    For example: `price_book(read_trades("trades.csv", model, market), model, market)`.
     """
     scenario_at, today = scenarios(model, market), today or getattr(model, "today", None)
-    table = read_table(path, _NAMES, table_format)
+    known = {field: next(iter(by_product.values())) for field, by_product in every_term().items()}
+    table = read_table(path, _NAMES | {field: term.columns for field, term in known.items()}, table_format)
     if len(table.lines) > MAX_TRADES:
         raise ValueError(f"{path} has {len(table.lines):,} trades, and the limit is {MAX_TRADES:,}. Split it.")
     _check_titles(table)
@@ -63,7 +59,7 @@ def read_trades(
             with found.at(row, "id"):
                 if lines.setdefault(name, row.line) != row.line:
                     raise ValueError(f"{name!r} is already the id of line {lines[name]}.")
-            if trade := _trade(name, row, found, scenario_at, today):
+            if trade := _trade(name, row, known, found, scenario_at, today):
                 read.append((row, trade))
             for message in {str(caught.pop().message) for _ in range(len(caught))}:
                 warned.setdefault(message, []).append(row.line)
@@ -79,7 +75,7 @@ def read_trades(
 
 def _check_titles(table: Table) -> None:
     """A column that is left out may change a price. So a near miss is an error, and any other is named."""
-    known = {spelling.heading(title)[0]: name for name, others in _NAMES.items() for title in (name, *others)}
+    known = {spelling.heading(title)[0]: name for name, others in table.names.items() for title in (name, *others)}
     used, wrong = table.columns(), []
     for column in table.unused():
         key = spelling.heading(column.title)[0]
@@ -99,15 +95,17 @@ def _check_titles(table: Table) -> None:
         warnings.warn(message, PricingWarning, stacklevel=3)
 
 
-def _trade(name: str, row: Row, found: Faults, scenario_at: ScenarioAt, today: Today) -> Trade | None:
+def _trade(
+    name: str, row: Row, known: dict[str, Term], found: Faults, scenario_at: ScenarioAt, today: Today
+) -> Trade | None:
     """The row's trade, or None once its faults are noted."""
     quantity, terms = None, {}
     with found.at(row, "quantity"):
         quantity = _quantity(row)
-    given = [term for term in row.columns if term in _TERMS and (row.has(term) or _has_no_dates(row, term))]
+    given = [term for term in row.columns if term in known and (row.has(term) or _has_no_dates(row, term))]
     for term in given:
         with found.at(row, term):
-            terms[term] = _as_flag(row, term, today)
+            terms[term] = _as_flag(row, term, known[term].form, today)
     if len(terms) == len(given):
         with found.at(row, "strike" if "strike" in terms else "moneyness"):
             trade = Trade(name, _product(row, terms, scenario_at), quantity or 0.0)
@@ -132,24 +130,24 @@ def _quantity(row: Row) -> float:
     return _SIDES[side] * quantity
 
 
-def _as_flag(row: Row, term: str, today: Today) -> str:
+def _as_flag(row: Row, term: str, form: Form, today: Today) -> str:
     """A cell as it would be typed after its flag, whatever the file's way with numbers and dates."""
     written = as_text(row.cell(term))
-    if term in (*text.WORDS, *text.SWITCHES) or written.lower() in ("floating", "continuous", "none"):
-        return written if term == "payoff" else _INITIALS.get(written.lower(), written)
-    if term in text.TIMES:
+    if form in (Form.TEXT, Form.WORD, Form.SWITCH) or written.lower() in ("floating", "continuous", "none"):
+        return written if form is Form.TEXT else _INITIALS.get(written.lower(), written)
+    if form is Form.TIME:
         return repr(row.time(term, today))
-    if term == "dates":
+    if form is Form.DATES:
         if count := re.fullmatch(r"([+-]?\d{1,7})(?:[.,]0+)?|([\d.]+ ?[dwmy])", written.lower()):
             return count[1] or count[2]
         return "".join(f"{time!r}," for time in row.times(term, today) or ())
-    numbers = row.numbers(term) or () if term in text.LISTS else (row.number(term),)
+    numbers = row.numbers(term) or () if form is Form.LIST else (row.number(term),)
     if "%" in written or row.columns[term].divisor == 100:  # The product decides whether a percent makes sense.
         return " ".join(f"{Decimal(repr(number)).scaleb(2):f}%" for number in numbers)
     return " ".join(map(repr, numbers))
 
 
-def _product(row: Row, terms: dict[str, str], scenario_at: ScenarioAt) -> Any:
+def _product(row: Row, terms: dict[str, str], scenario_at: ScenarioAt) -> Contract:
     """On the command line a missing strike or maturity has a default. In a file it is a slip."""
     name = "-".join((row.text("product") or "").split())
     if "product" in row.columns and not name and "payoff" not in terms:
@@ -160,11 +158,11 @@ def _product(row: Row, terms: dict[str, str], scenario_at: ScenarioAt) -> Any:
         product = product_from_text(name, terms, spot=spot)
     except FieldError as error:
         raise row.error(error.field if error.field in row.columns else "product", str(error)) from None
-    needed = [item.name for item in dataclasses.fields(product) if item.default is dataclasses.MISSING]
+    needed = product.terms().keys() - defaults(type(product)).keys()
     if "strike" in needed and "strike" not in terms:
         raise row.error("strike", "strike is needed.")
     if "maturity" not in terms and "," not in terms.get("dates", ""):
         raise row.error("maturity", "maturity is needed.")
     if "dates" in needed and "dates" not in terms:
-        warnings.warn(f"dates is not given, so there are {len(product.dates)}.", PricingWarning, stacklevel=2)
+        warnings.warn(f"dates is not given, so there are {len(product.times)}.", PricingWarning, stacklevel=2)
     return product

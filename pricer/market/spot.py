@@ -1,18 +1,23 @@
 """The spot, and the curves that carry and discount it."""
 
 import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import overload
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pricer.market.dates import in_years, increasing_times
+from pricer.market.dates import When, in_years, increasing_times
 from samplers.support import checks
+from samplers.support.checks import FloatArray, Numbers
 
 
 class PricingWarning(UserWarning):
-    """The price may not be the one you meant to ask for, or is less sure than its standard error says."""
+    """The price may not be the one you meant to ask for, or is less sure than its standard error says.
+
+    To make every such doubt an error: `warnings.simplefilter("error", PricingWarning)`.
+    """
 
 
 def warn_if_percentage(name: str, value: float, plausible: float) -> None:
@@ -23,13 +28,19 @@ def warn_if_percentage(name: str, value: float, plausible: float) -> None:
 
 @dataclass(frozen=True)
 class ZeroCurve:
-    """Continuously compounded zero rates at increasing times (years or tenors).
+    """Continuously compounded zero rates.
+
+    times: increasing years or tenors.
+    rates: one for each time, as fractions.
 
     Forward rates are constant between the times, and the zero rate is flat before the first and after the last.
+
+    >>> float(ZeroCurve(["6M", "2Y"], [0.02, 0.03]).integral(2))
+    0.06
     """
 
-    times: tuple[float, ...]
-    rates: tuple[float, ...]
+    times: Sequence[When] | FloatArray
+    rates: Sequence[float] | FloatArray
 
     def __post_init__(self) -> None:
         times = increasing_times("times", self.times)
@@ -39,21 +50,31 @@ class ZeroCurve:
         checks.store(self, times=times, rates=tuple(rates.tolist()))
         warn_if_percentage("rate", max(self.rates, key=abs), plausible=0.5)
 
-    def integral(self, time: ArrayLike) -> Any:
+    @property
+    def pillars(self) -> FloatArray:
+        """`times`, in years."""
+        return np.array(self.times)
+
+    def integral(self, time: ArrayLike) -> FloatArray:
         """The zero rate to `time`, times `time`."""
-        time = in_years(time)
-        inside = np.clip(time, self.times[0], self.times[-1])
-        return np.interp(inside, self.times, np.multiply(self.times, self.rates)) / inside * time
+        times, pillars = in_years(time), self.pillars
+        inside = np.clip(times, pillars[0], pillars[-1])
+        return np.interp(inside, pillars, pillars * self.rates) / inside * times
 
 
 Rate = float | ZeroCurve
+Times = Sequence[float] | FloatArray
 
 
 @dataclass(frozen=True)
 class Market:
-    """The spot, the interest rate and the dividend yield. Each rate is a number or a `ZeroCurve`.
+    """Today's spot, and what carries and discounts it.
 
-    The spot may be zero or negative only under a model that allows it: shifted or normal SABR.
+    spot: the price of the underlying. It may be zero or negative only under shifted or normal SABR.
+    rate, dividend: continuously compounded, as fractions a year. Each is a number or a `ZeroCurve`.
+
+    >>> round(float(Market(100, rate=0.03, dividend=0.01).forward(1)), 4)
+    102.0201
     """
 
     spot: float
@@ -63,11 +84,10 @@ class Market:
     """Set by `from_forward`. The Greek `rho` then moves the discounting and leaves the forward alone."""
 
     def __post_init__(self) -> None:
-        checks.store(
-            self, spot=checks.finite("spot", self.spot), is_forward=checks.yes_or_no("is_forward", self.is_forward)
-        )
-        for name in ("rate", "dividend"):
-            if not isinstance(value := getattr(self, name), ZeroCurve):
+        is_forward = checks.yes_or_no("is_forward", self.is_forward)
+        checks.store(self, spot=checks.finite("spot", self.spot), is_forward=is_forward)
+        for name, value in (("rate", self.rate), ("dividend", self.dividend)):
+            if not isinstance(value, ZeroCurve):
                 checks.store(self, **{name: checks.finite(name, value)})
                 warn_if_percentage(name, value, plausible=0.5)
 
@@ -76,17 +96,49 @@ class Market:
         """A market whose underlying has no drift: its forward is `forward` at every date."""
         return cls(checks.finite("forward", forward), rate, rate, is_forward=True)
 
-    def discount(self, time: ArrayLike) -> Any:
-        """Today's value of 1 paid at `time`: a float for one time, an array for many."""
+    @overload
+    def discount(self, time: float) -> float: ...
+    @overload
+    def discount(self, time: Times) -> FloatArray: ...
+    def discount(self, time: float | Times) -> Numbers:
+        """Today's value of 1 paid at `time`, in years."""
+        return self._discount(time)
+
+    @overload
+    def growth(self, time: float) -> float: ...
+    @overload
+    def growth(self, time: Times) -> FloatArray: ...
+    def growth(self, time: float | Times) -> Numbers:
+        """The forward to `time` over the spot."""
+        return self._growth(time)
+
+    @overload
+    def forward(self, time: float) -> float: ...
+    @overload
+    def forward(self, time: Times) -> FloatArray: ...
+    def forward(self, time: float | Times) -> Numbers:
+        """The mean of the spot at `time`."""
+        return self.spot * self._growth(time)
+
+    def _discount(self, time: ArrayLike) -> FloatArray:
         return np.exp(-_integral(self.rate, time))
 
-    def growth(self, time: ArrayLike) -> Any:
-        """The forward to `time` over the spot."""
+    def _growth(self, time: ArrayLike) -> FloatArray:
         return np.exp(_integral(self.rate, time) - _integral(self.dividend, time))
 
-    def forward(self, time: ArrayLike) -> Any:
-        return self.spot * self.growth(time)
+
+@dataclass(frozen=True)
+class LaterMarket(Market):
+    """The same spot and curves, seen from the time `start`."""
+
+    start: float = 0.0
+
+    def _discount(self, time: ArrayLike) -> FloatArray:
+        return super()._discount(time) / super()._discount(self.start)
+
+    def _growth(self, time: ArrayLike) -> FloatArray:
+        return super()._growth(time) / super()._growth(self.start)
 
 
-def _integral(rate: Rate, time: ArrayLike) -> Any:
+def _integral(rate: Rate, time: ArrayLike) -> FloatArray:
     return rate.integral(time) if isinstance(rate, ZeroCurve) else rate * in_years(time)

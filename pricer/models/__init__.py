@@ -1,10 +1,22 @@
 """The models: frozen values, checked when made."""
 
+from pricer.declared import Registry
+from pricer.models.contract import Model
 from pricer.models.heston import Bates, Heston, HestonFamily, PiecewiseHeston
 from pricer.models.sabr import SABR
 
-Model = Heston | PiecewiseHeston | SABR
+MODELS = Registry[Model](
+    {
+        "heston": "pricer.models.heston:Heston",
+        "piecewise-heston": "pricer.models.heston:PiecewiseHeston",
+        "bates": "pricer.models.heston:Bates",
+        "sabr": "pricer.models.sabr:SABR",
+    }
+)
 
-MODELS: dict[str, type[Model]] = {model.name: model for model in (Heston, PiecewiseHeston, Bates, SABR)}
+__all__ = ["MODELS", "SABR", "Bates", "Heston", "HestonFamily", "Model", "PiecewiseHeston", "model_commands"]
 
-__all__ = ["MODELS", "SABR", "Bates", "Heston", "HestonFamily", "Model", "PiecewiseHeston"]
+
+def model_commands() -> list[str]:
+    """The models that have a command of their own."""
+    return [name for name, kind in MODELS.items() if kind.command == name]

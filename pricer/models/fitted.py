@@ -1,6 +1,6 @@
 """What a model remembers of its calibration: the expiries it was fitted to.
 
-They are a plain attribute, not a field: a model's fields are its parameters. A copy with other parameters has none.
+A copy with other parameters has none.
 """
 
 import warnings

@@ -1,61 +1,136 @@
 """Heston's model, with constant or piecewise-constant parameters, and with Bates's jumps."""
 
 import math
-from collections.abc import Iterator
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import ClassVar
+from functools import lru_cache
+from typing import Annotated, ClassVar
 
 import numpy as np
 
-from pricer.market import warn_if_percentage
-from pricer.market.dates import increasing_times
+from pricer.analytic.heston import fourier, tails
+from pricer.analytic.heston.dynamics import Dynamics, Jumps, Piece
+from pricer.market import Market
+from pricer.market.dates import Schedule, When, increasing_times
+from pricer.models.contract import Model, Parameter
+from pricer.schemes.contract import Scheme
 from samplers.support import checks
+from samplers.support.checks import FloatArray
+
+_V0 = Parameter("Initial variance: 0.04 is a volatility of 20%.", typical=0.01, plausible=3.0)
+_KAPPA = Parameter("Speed of mean reversion.", typical=1.0)
+_THETA = Parameter("Long-run variance.", typical=0.01, plausible=3.0)
+_XI = Parameter("Volatility of variance.", typical=0.1, plausible=15.0, aliases=("gamma", "sigma", "vol-of-vol"))
+RHO = Parameter("Correlation of the spot and its volatility.", -1.0, 1.0, bump=0.002)
+
+ByPiece = float | Sequence[float] | FloatArray
+
+
+class HestonFamily(Dynamics, Model):
+    command: ClassVar[str] = "heston"
+    title: ClassVar[str] = "Heston's model"
+    is_exact: ClassVar[bool] = True
+
+    def vega(self) -> tuple[str, float]:
+        return "v0", 2 * math.sqrt(self.v0)
+
+    def schemes(self) -> Mapping[str, Scheme[Dynamics]]:
+        from pricer.schemes.heston import euler, qe, seven_league
+
+        return {"7L": seven_league.HestonSevenLeague(), "qe": qe.HestonQE(), "euler": euler.HestonEuler()}
+
+    def deviation(self, market: Market, time: float) -> float:
+        return market.spot * math.sqrt(self.total_variance(time))
+
+    def has_heavy_tail(self, market: Market, maturity: float, order: float = 3.0) -> bool:
+        return tails.is_heavy(self, maturity, order)
+
+    def chance_of_touching(self, market: Market, maturity: float, levels: FloatArray) -> FloatArray:
+        return tails.chance_of_touching(self, market, maturity, levels)
+
+    def expected_jumps(self, maturity: float) -> float:
+        return self.jumps.intensity * maturity if self.jumps.mean or self.jumps.vol else 0.0
+
+    @property
+    def transform(self) -> Dynamics:
+        return self
+
+    def european(self, forward: float, strikes: FloatArray, maturity: float, sign: float) -> FloatArray:
+        return fourier.european(self, forward, strikes, maturity, sign)
+
+    def watching(self, market: Market, maturity: float) -> tuple[float, float]:
+        """The weights keep the bias that benchmarks/barrier_bias.py measures under 0.3% of the vanilla's price."""
+        variance = max(self.total_variance(maturity), 1e-12)
+        kappa, xi, skew = np.max([(piece.kappa, piece.xi, piece.rho**2) for piece in self.every_piece], axis=0)
+        a_year = (4 + 5 * skew) * xi**2 * maturity / variance + 4 * kappa + 64 * self.jumps.intensity
+        return maturity * a_year, variance
+
+    def skews(self, times: FloatArray) -> FloatArray:
+        steps, slopes = np.diff(times), np.array([piece.rho * piece.xi for piece in self.every_piece])
+        return np.outer(slopes[np.searchsorted(self.changes, times[1:] - steps / 2)] * steps, (1.0, 0.0))
+
+    def mean_quadratic_variation(self, maturity: float) -> float:
+        return self.total_variance(maturity)
 
 
 @dataclass(frozen=True)
-class Heston:
-    """dS/S = (r - q) dt + sqrt(v) dW and dv = kappa (theta - v) dt + xi sqrt(v) dZ, with correlation rho.
+class Heston(Piece, HestonFamily):
+    """dS/S = (r - q) dt + sqrt(v) dW and dv = kappa (theta - v) dt + xi sqrt(v) dZ.
 
-    `v0` and `theta` are variances: 0.04 is a volatility of 20%.
+    v0, theta: the initial and the long-run variance a year. 0.04 is a volatility of 20%.
+    kappa: the speed of mean reversion, a year.
+    xi: the volatility of the variance.
+    rho: the correlation of W and Z.
+
+    >>> Heston(v0=0.04, kappa=1.5, theta=0.04, xi=0.5, rho=-0.7).xi
+    0.5
     """
 
     name: ClassVar[str] = "heston"
 
-    v0: float
-    kappa: float
-    theta: float
-    xi: float
-    rho: float
-
-    def __post_init__(self) -> None:
-        for name in ("v0", "kappa", "theta", "xi"):
-            checks.store(self, **{name: checks.non_negative(name, getattr(self, name))})
-        checks.store(self, rho=checks.between("rho", self.rho, -1, 1))
-        warn_if_percentage("v0", self.v0, plausible=3.0)
-        warn_if_percentage("theta", self.theta, plausible=3.0)
-        warn_if_percentage("xi", self.xi, plausible=15.0)
+    v0: Annotated[float, _V0]
+    kappa: Annotated[float, _KAPPA]
+    theta: Annotated[float, _THETA]
+    xi: Annotated[float, _XI]
+    rho: Annotated[float, RHO]
 
     def pieces(self, start: float, end: float) -> Iterator[tuple[float, "Heston"]]:
-        """The spans of constant parameters between two times, in order: each one's length and parameters."""
         yield end - start, self
+
+    @property
+    def changes(self) -> Schedule:
+        return ()
+
+    def has_heavy_conditional_tail(self, market: Market, maturity: float) -> bool:
+        """That mean has only the noise that the spot shares with its variance, and is itself a Heston spot."""
+        if not (is_heavy := self.has_heavy_tail(market, maturity)) or self.rho > 0 or self.jumps.intensity:
+            return is_heavy
+        share = self.rho**2
+        with warnings.catch_warnings(action="ignore"):  # The user has been warned of these values once.
+            shared = Heston(self.v0 * share, self.kappa, self.theta * share, -self.xi * self.rho, -1.0)
+        return shared.has_heavy_tail(market, maturity)
 
 
 @dataclass(frozen=True)
-class PiecewiseHeston:
-    """Heston with parameters that change at `times`.
+class PiecewiseHeston(HestonFamily):
+    """`Heston` with parameters that change at `times`, in years or as tenors.
 
     Each of kappa, theta, xi and rho is one number, or one for each time: the value that holds up to that time.
     The last values also hold after the last time.
+
+    >>> PiecewiseHeston(0.04, times=["6M", 2], kappa=[3, 1], theta=0.05, xi=0.5, rho=-0.7).theta
+    (0.05, 0.05)
     """
 
     name: ClassVar[str] = "piecewise-heston"
 
-    v0: float
-    times: tuple[float, ...]
-    kappa: tuple[float, ...]
-    theta: tuple[float, ...]
-    xi: tuple[float, ...]
-    rho: tuple[float, ...]
+    v0: Annotated[float, _V0]
+    times: Sequence[When] | FloatArray
+    kappa: Annotated[ByPiece, _KAPPA]
+    theta: Annotated[ByPiece, _THETA]
+    xi: Annotated[ByPiece, _XI]
+    rho: Annotated[ByPiece, RHO]
 
     def __post_init__(self) -> None:
         checks.store(self, v0=checks.non_negative("v0", self.v0), times=increasing_times("times", self.times))
@@ -65,45 +140,53 @@ class PiecewiseHeston:
             if values.shape not in ((), (1,), (count,)):
                 raise ValueError(f"{name} must be one number, or one for each of the {count} times; got {values.size}.")
             checks.store(self, **{name: tuple(np.broadcast_to(values, count).tolist())})
-        list(self.pieces(0.0, math.inf))  # Each piece checks its own parameters.
+        _pieces_of.__wrapped__(self)  # Each piece checks its own parameters.
 
     def pieces(self, start: float, end: float) -> Iterator[tuple[float, Heston]]:
-        """The spans of constant parameters between two times, in order: each one's length and parameters."""
-        ends = (*self.times[:-1], math.inf)
-        for until, *parameters in zip(ends, self.kappa, self.theta, self.xi, self.rho, strict=True):
+        for until, piece in zip((*self.changes, math.inf), _pieces_of(self), strict=True):
             if (stop := min(until, end)) > start:
-                yield stop - start, Heston(self.v0, *parameters)
+                yield stop - start, piece
                 start = stop
+
+    @property
+    def changes(self) -> Schedule:
+        return tuple(np.array(self.times)[:-1].tolist())
+
+
+@lru_cache(maxsize=256)
+def _pieces_of(model: PiecewiseHeston) -> list[Heston]:
+    return [Heston(model.v0, *row) for row in np.array([model.kappa, model.theta, model.xi, model.rho]).T.tolist()]
 
 
 @dataclass(frozen=True)
 class Bates(Heston):
-    """Heston with `jump_intensity` jumps a year, whose log size is normal (`jump_mean`, `jump_vol`).
+    """`Heston` with jumps whose log size is normal. The drift is compensated, so the forward is the market's.
 
-    The drift is compensated, so the forward is the market's.
+    jump_intensity: jumps a year.
+    jump_mean, jump_vol: the mean and the standard deviation of a jump in the log spot.
+
+    >>> Bates(0.04, 1.5, 0.04, 0.5, -0.7, jump_intensity=0.5, jump_mean=-0.1, jump_vol=0.15).jumps
+    Jumps(intensity=0.5, mean=-0.1, vol=0.15)
     """
 
     name: ClassVar[str] = "bates"
+    command: ClassVar[str] = "bates"
+    title: ClassVar[str] = "Heston's model with jumps"
 
-    jump_intensity: float
-    jump_mean: float
-    jump_vol: float
+    jump_intensity: Annotated[float, Parameter("Jumps a year.", typical=2.5)]
+    jump_mean: Annotated[float, Parameter("Mean of a jump in the log spot.", -5, 5, bump=0.002, plausible=1.5)]
+    jump_vol: Annotated[float, Parameter("Standard deviation of a jump in the log spot.", 0, 5, 0.05, plausible=1.5)]
 
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        checks.store(
-            self,
-            jump_intensity=checks.non_negative("jump_intensity", self.jump_intensity),
-            jump_mean=checks.between("jump_mean", self.jump_mean, -5, 5),
-            jump_vol=checks.between("jump_vol", self.jump_vol, 0, 5),
-        )
-        warn_if_percentage("jump_mean", self.jump_mean, plausible=1.5)
-        warn_if_percentage("jump_vol", self.jump_vol, plausible=1.5)
+    @property
+    def jumps(self) -> Jumps:
+        return Jumps(self.jump_intensity, self.jump_mean, self.jump_vol)
 
     @property
     def compensator(self) -> float:
         """The yearly drift of the log spot that the jumps would add to the forward, and that the model takes off."""
-        return self.jump_intensity * math.expm1(self.jump_mean + self.jump_vol**2 / 2)
+        return self.jumps.compensator
 
+    def schemes(self) -> Mapping[str, Scheme[Dynamics]]:
+        from pricer.schemes.layers.jumps import WithJumps
 
-HestonFamily = Heston | PiecewiseHeston
+        return {name: WithJumps(diffusion) for name, diffusion in super().schemes().items()}

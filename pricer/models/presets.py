@@ -3,8 +3,7 @@
 from typing import NamedTuple
 
 from pricer.market import Market
-from pricer.models import Bates, Heston, Model
-from pricer.models.sabr_presets import SABR_PRESETS
+from pricer.models import SABR, Bates, Heston, Model
 
 
 class Preset(NamedTuple):
@@ -15,6 +14,10 @@ class Preset(NamedTuple):
 
 def _paper(v0: float, kappa: float, theta: float, xi: float, maturity: float) -> Preset:
     return Preset(Heston(v0, kappa, theta, xi, rho=-0.5), Market(100.0, rate=0.01), maturity)
+
+
+def _sabr(alpha: float, beta: float, rho: float, nu: float, forward: float, maturity: float) -> Preset:
+    return Preset(SABR(alpha, beta, rho, nu), Market.from_forward(forward), maturity)
 
 
 PRESETS: dict[str, Preset] = {
@@ -33,10 +36,20 @@ PRESETS: dict[str, Preset] = {
     "dax": Preset(Heston(0.19122, 15.562, 0.07459, 3.295, -0.512), Market(100.0, rate=0.04), 1.0),
     # Set V with a crash every other year.
     "crashes": Preset(Bates(0.05, 0.6, 0.05, 0.4, -0.5, 0.5, -0.1, 0.15), Market(100.0, rate=0.01), 1.0),
-    **{
-        name: Preset(model, Market.from_forward(forward), maturity)
-        for name, (model, forward, maturity) in SABR_PRESETS.items()
-    },
+    # Antonov and Spector (2012), tables 1, 6 and 9.
+    "antonov-1": _sabr(alpha=0.25, beta=0.3, rho=-0.8, nu=0.3, forward=1.0, maturity=10.0),
+    "antonov-6": _sabr(alpha=0.25, beta=0.9, rho=-0.5, nu=0.3, forward=1.0, maturity=10.0),
+    "antonov-9": _sabr(alpha=0.25, beta=0.9, rho=-0.2, nu=0.3, forward=1.0, maturity=10.0),
+    # Von Sydow and others (2018), set II.
+    "benchop-II": _sabr(alpha=0.4, beta=0.5, rho=-0.6, nu=0.8, forward=0.07, maturity=10.0),
+    # Cai, Song and Chen (2017), case III.C.
+    "cai-III": _sabr(alpha=0.4, beta=0.3, rho=0.0, nu=0.6, forward=0.05, maturity=1.0),
+    # Choi and Seo (2023), case 3, as fractions.
+    "choi-seo-3": _sabr(alpha=0.01, beta=0.0, rho=-0.6, nu=0.5, forward=0.035, maturity=30.0),
+    # Korn and Tang (2013), case I, as fractions.
+    "korn-tang-I": _sabr(alpha=0.0068, beta=0.0, rho=-0.0286, nu=0.3691, forward=0.0435, maturity=10.0),
+    # Lewis (2016), table 8.6.
+    "lewis": _sabr(alpha=0.2, beta=1.0, rho=-0.75, nu=1.0, forward=1000.0, maturity=1.0),
 }
 
-DEFAULT_PRESETS = {"heston": "paper-V", "bates": "crashes", "sabr": next(iter(SABR_PRESETS))}
+DEFAULT_PRESETS = {"heston": "paper-V", "bates": "crashes", "sabr": "antonov-1"}

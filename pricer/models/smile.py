@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from pricer.analytic import bachelier, black
 from pricer.market import Market
-from pricer.models import SABR, Model
+from pricer.models import Model
 from samplers.support.checks import FloatArray
 
 
@@ -23,22 +23,22 @@ class Smile:
 
     @property
     def is_normal(self) -> bool:
-        return isinstance(self.model, SABR) and self.model.beta == 0
+        return self.model.is_normal
 
     @property
     def convention(self) -> str:
-        return "normal" if self.is_normal else "shifted Black" if self._shift else "Black"
+        return "normal" if self.is_normal else "shifted Black" if self.model.shift else "Black"
 
     def implied_vol(self, price: ArrayLike, strike: ArrayLike, sign: float) -> FloatArray:
         """NaN where no positive volatility gives the price."""
         undiscounted = np.divide(price, self.market.discount(self.maturity))
-        deviation = self._formula.implied_deviation(undiscounted, self._forward, np.add(strike, self._shift), sign)
+        deviation = self._formula.implied_deviation(undiscounted, self._forward, np.add(strike, self.model.shift), sign)
         return np.where(deviation > 0, deviation, np.nan)[()] / math.sqrt(self.maturity)
 
     def basis_point(self, vol: ArrayLike, strike: ArrayLike) -> FloatArray:
         """The change in price for 0.0001 of volatility."""
         root = math.sqrt(self.maturity)
-        vega = self._formula.vega(self._forward, np.add(strike, self._shift), np.multiply(vol, root))
+        vega = self._formula.vega(self._forward, np.add(strike, self.model.shift), np.multiply(vol, root))
         return 1e-4 * root * self.market.discount(self.maturity) * vega
 
     @property
@@ -46,9 +46,5 @@ class Smile:
         return bachelier if self.is_normal else black
 
     @property
-    def _shift(self) -> float:
-        return self.model.shift if isinstance(self.model, SABR) else 0.0
-
-    @property
     def _forward(self) -> float:
-        return float(self.market.forward(self.maturity)) + self._shift
+        return float(self.market.forward(self.maturity)) + self.model.shift

@@ -1,99 +1,92 @@
 """Options on the average of the spot."""
 
 from dataclasses import KW_ONLY, dataclass, replace
-from typing import Any
+from typing import Annotated
 
 import numpy as np
 
-from pricer.analytic import spot_law
 from pricer.analytic.heston import fourier
 from pricer.market import Market
-from pricer.models import SABR, Model
+from pricer.models import Model
 from pricer.paths import Paths
-from pricer.products.contract import Setting
-from pricer.products.european import check_strikes
-from pricer.products.parts import controls, curran, fixings, rare, schedule, terms
+from pricer.products.contract import Control, Payoff, Setting
+from pricer.products.parts import controls, curran, fixings, schedule, terms
 from samplers.support import checks
-from samplers.support.checks import FloatArray
+from samplers.support.checks import FloatArray, Numbers
 
 
 @dataclass(frozen=True)
-class Asian:
+class Asian(schedule.OnFixings):
     """A call or put on A, the average of `past_fixings` and the spot on `dates`, paid at maturity.
 
-    A call pays max(A - K, 0). With `strike="floating"` it pays max(S - A, 0), where S is the spot at maturity.
+    strike: one or a list, in the spot's units. A call pays max(A - K, 0), or with "floating" max(S - A, 0), where S
+        is the spot at maturity.
+    maturity: years or a tenor. By default the last of a list of dates.
+    dates: a count of evenly spaced dates, or a list of times. An empty list says that no fixing is left.
+    average: "arithmetic" or "geometric".
+
+    >>> Asian(100, 1, dates=4, past_fixings=[98, 103]).fixings
+    (0.25, 0.5, 0.75, 1.0)
     """
 
-    strike: Any
-    maturity: Any = None
+    strike: terms.FixedOrFloating
+    maturity: terms.OptionalMaturity = None
     _: KW_ONLY
-    dates: Any
-    type: str = "call"
-    average: str = "arithmetic"
-    past_fixings: tuple[float, ...] = ()
+    dates: schedule.Dates
+    type: terms.OptionType = "call"
+    average: Annotated[str, terms.choice("Default: arithmetic.", "arithmetic", "geometric")] = "arithmetic"
+    past_fixings: terms.PastFixings = ()
 
     def __post_init__(self) -> None:
-        schedule.settle(self, may_be_past=np.size(self.past_fixings) > 0)
-        checks.store(
-            self,
-            strike=fixings.fixed_or_floating(self.strike),
-            type=terms.option_type(self.type),
-            average=checks.one_of("average", self.average, ("arithmetic", "geometric")),
-            past_fixings=fixings.past(self.past_fixings),
-        )
-        if self.average == "geometric" and self.past_fixings:
-            checks.positive("past_fixings", min(self.past_fixings))
+        super().__post_init__()
+        if self.average == "geometric" and self.past:
+            checks.positive("past_fixings", min(self.past))
 
     @property
     def bounded(self) -> bool:
         return self.type == "put" and self.strike is not None
 
     def present_value(self, paths: Paths, market: Market) -> FloatArray:
-        average, discount = self._average(paths, market), market.discount(self.maturity)
+        average, discount = self._average(paths, market), market.discount(self.expiry)
         if self.strike is None:
             return terms.intrinsic(paths.spot[:, -1] - average, 0.0, self.type, discount)
-        return terms.intrinsic(average, self.strike, self.type, discount)
+        return terms.intrinsic(average, self.strikes, self.type, discount)
 
-    def reference(self, model: Model, market: Market) -> Any:
-        if self.average != "geometric" or self.strike is None or self.past_fixings or isinstance(model, SABR):
+    def reference(self, model: Model, market: Market) -> Numbers | None:
+        if self.average != "geometric" or self.strike is None or self.past or (law := model.transform) is None:
             return None
-        value = fourier.geometric_average_option(model, market, self.dates, self.strike, terms.sign(self.type))
-        return market.discount(self.maturity) * value
+        value = fourier.geometric_average_option(law, market, self.fixings, self.strikes, terms.sign(self.type))
+        return market.discount(self.expiry) * value
 
-    def adapt(self, setting: Setting) -> Any:
-        model, safe = setting.model, controls.spot_is_safe(setting, self.maturity)
-        if self.strike is not None:
-            check_strikes(self.strike, model)
-        if not self.dates:
-            return controls.WithControls(self, [], rare.nothing) if self.strike is not None else self
+    def adapt(self, setting: Setting) -> Payoff:
+        model, market, safe = setting.model, setting.market, controls.spot_is_safe(setting, self.expiry)
+        if not self.fixings:
+            return self if self.strike is None else self.with_controls([], controls.nothing_unseen)
         arithmetic = replace(self, average="arithmetic") if self.average == "geometric" else self
-        linear: list[controls.Control] = [(arithmetic._average, self._mean_forward(setting.market))] if safe else []
+        linear: list[Control] = [(arithmetic._average, self._mean_forward(market))] if safe else []
         if self.strike is None:
-            return controls.WithControls(self, linear + controls.forward(setting, self.maturity))
-        heavy = not (safe or setting.plain) and spot_law.is_martingale(model)
+            return self.with_controls(linear + controls.forward(setting, self.expiry))
+        heavy = not (safe or setting.plain) and model.is_martingale
         if heavy and self.type == "call" and self.average == "arithmetic":
-            put = _PutPlusForward(self.strike, self.maturity, dates=self.dates, past_fixings=self.past_fixings)
-            return put.adapt(setting)
-        if self.average == "geometric" or len(self.dates) == 1:
+            return _PutPlusForward(self.strike, self.maturity, dates=self.dates, past_fixings=self.past).adapt(setting)
+        if self.average == "geometric" or len(self.fixings) == 1:
             # The controls below would be the payoff itself, and would hide the scheme's error behind a formula.
-            return controls.WithControls(self, linear)
-
+            return self.with_controls(linear)
         # What the fixings to come must average for the whole to reach the strike.
-        strike = np.asarray(self.strike)
-        needed = np.asarray(strike + (len(self.past_fixings) * strike - sum(self.past_fixings)) / len(self.dates))
+        needed = np.asarray(self.strikes + (len(self.past) * self.strikes - sum(self.past)) / len(self.fixings))
         best = []
-        if safe and not (isinstance(model, SABR) or setting.in_book):
-            best = curran.control(model, setting.market, self.dates, needed, terms.sign(self.type))
+        if safe and model.transform and not setting.in_book:
+            best = curran.control(model.transform, market, self.fixings, needed, terms.sign(self.type))
         geometric = Asian(needed, self.maturity, dates=self.dates, type=self.type, average="geometric")
-        unseen = rare.Touching(model, setting.market, self.maturity, [needed], 0.0)
-        return controls.WithControls(self, best or linear + controls.priced_by_fourier(geometric, setting), unseen)
+        known = best or linear + controls.priced_by_fourier(geometric, setting, self.type == "call")
+        return self.with_controls(known, controls.UnlessTouched(model, market, self.expiry, needed[None], 0.0))
 
     def _average(self, paths: Paths, market: Market) -> FloatArray:
         mean = fixings.arithmetic_mean if self.average == "arithmetic" else fixings.geometric_mean
-        return mean(paths.spot[:, : len(self.dates)], self.past_fixings)
+        return mean(paths.spot[:, : len(self.fixings)], self.past)
 
     def _mean_forward(self, market: Market) -> float:
-        return float(fixings.arithmetic_mean(market.forward(np.array([self.dates])), self.past_fixings)[0])
+        return float(fixings.arithmetic_mean(market.forward(np.array([self.fixings])), self.past)[0])
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -103,5 +96,5 @@ class _PutPlusForward(Asian):
     type: str = "put"
 
     def present_value(self, paths: Paths, market: Market) -> FloatArray:
-        forward = market.discount(self.maturity) * (self._mean_forward(market) - np.asarray(self.strike))
+        forward = market.discount(self.expiry) * (self._mean_forward(market) - self.strikes)
         return super().present_value(paths, market) + forward

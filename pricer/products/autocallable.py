@@ -2,61 +2,74 @@
 
 from dataclasses import KW_ONLY, dataclass, replace
 from math import inf
-from typing import Any, ClassVar
+from typing import Annotated, ClassVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pricer.market import Market
+from pricer.models import Model
 from pricer.paths import GaussianPaths, Paths
-from pricer.products.contract import Setting
-from pricer.products.kernels.survival import Walk
-from pricer.products.parts import controls, fixings, schedule
-from samplers.kernels.compiled import kernel
+from pricer.products import kernels
+from pricer.products.contract import Payoff, Setting
+from pricer.products.parts import controls, fixings, schedule, terms
 from samplers.support import checks
 from samplers.support.checks import FloatArray
 
 _HIGHEST_BARRIER = 10.0
 
 
+def _by_date(name: str, value: object) -> float | tuple[float, ...]:
+    given = checks.finite_array(name, value)
+    levels = tuple(checks.between(name, level, 0, _HIGHEST_BARRIER) for level in given.flat)
+    return levels if given.ndim else levels[0]
+
+
+_CALL = terms.Term(
+    "A fraction of the initial level, or one for each date. Default: 1.", terms.Form.LIST, "LIST", _by_date
+)
+_COUPON = replace(_CALL, help="The same, for the coupon. Default: the call barrier.")
+_KNOCK_IN = terms.fraction("The fraction of the initial level below which capital is at risk.")
+_WATCHED = terms.choice("When the knock-in is watched. Default: maturity.", "maturity", "dates")
+
+
 @dataclass(frozen=True)
-class Autocallable:
+class Autocallable(schedule.Scheduled):
     """A note of 1 that is repaid on the first of `dates` with the spot at or above `call_barrier`.
 
-    Until then, and on that date, it pays `coupon` if the spot is at or above `coupon_barrier` (by default the call
-    barrier), and with `memory` the coupons missed so far. A note never called repays 1 at maturity, less a put
-    struck at `initial` if the spot was below `knock_in`: at maturity, or on any date with `knock_in_on="dates"`.
+    maturity, dates: as for `Asian`. The dates end at the maturity.
+    coupon: the amount paid on each date, up to the call, with the spot at or above `coupon_barrier`.
+    call_barrier, coupon_barrier: a fraction of `initial`, or one for each date. By default they are the same.
+    memory: a coupon also pays those missed so far.
+    knock_in: a note never called repays 1, less a put struck at `initial` if the spot was below this fraction of it.
+    knock_in_on: "maturity", or any of the "dates".
+    initial: in the spot's units. By default today's spot.
 
-    Barriers are fractions of `initial`, which is today's spot unless given. The call and coupon barriers may be
-    lists, with one level for each date.
+    >>> Autocallable(2, dates=2, coupon=0.03, call_barrier=[1, 0.9], knock_in=0.6).call_barrier
+    (1.0, 0.9)
     """
 
-    maturity: Any = None
-    _: KW_ONLY
-    dates: Any
-    coupon: float
-    call_barrier: Any = 1.0
-    coupon_barrier: Any = None
-    memory: bool = False
-    knock_in: float | None = None
-    knock_in_on: str = "maturity"
-    initial: float | None = None
+    is_smoothed: ClassVar[bool] = True
 
-    bounded: ClassVar[bool] = True
+    maturity: terms.OptionalMaturity = None
+    _: KW_ONLY
+    dates: schedule.Dates
+    coupon: Annotated[float, terms.fraction("The coupon for each date.")]
+    call_barrier: Annotated[terms.OneOrMore, _CALL] = 1.0
+    coupon_barrier: Annotated[terms.OneOrMore | None, _COUPON] = None
+    memory: Annotated[bool, terms.switch("A coupon also pays those missed before it.")] = False
+    knock_in: Annotated[float | None, _KNOCK_IN] = None
+    knock_in_on: Annotated[str, _WATCHED] = "maturity"
+    initial: terms.Initial = None
 
     def __post_init__(self) -> None:
-        schedule.settle(self)
-        if self.dates[-1] != self.maturity:
-            raise ValueError(f"dates must end at the maturity ({self.maturity:g}), got {self.dates[-1]:g}.")
-        checks.store(
-            self,
-            coupon=checks.between("coupon", self.coupon, 0, 1),
-            call_barrier=self._checked_levels("call_barrier"),
-            coupon_barrier=None if self.coupon_barrier is None else self._checked_levels("coupon_barrier"),
-            memory=checks.yes_or_no("memory", self.memory),
-            knock_in=None if self.knock_in is None else checks.between("knock_in", self.knock_in, 0, 1),
-            knock_in_on=checks.one_of("knock_in_on", self.knock_in_on, ("maturity", "dates")),
-            initial=fixings.optional("initial", self.initial),
-        )
+        super().__post_init__()
+        count = len(self.fixings)
+        if self.fixings[-1] != self.expiry:
+            raise ValueError(f"dates must end at the maturity ({self.expiry:g}), got {self.fixings[-1]:g}.")
+        for name, levels in (("call_barrier", self.call_barrier), ("coupon_barrier", self.coupon_barrier)):
+            if isinstance(levels, tuple) and len(levels) != count:
+                raise ValueError(f"{name} must be one level, or one for each of {count} dates; got {len(levels)}.")
         if self.coupon_barrier is not None and np.any(np.greater(self.coupon_barrier, self.call_barrier)):
             raise ValueError(
                 f"coupon_barrier must not be above call_barrier ({self.call_barrier}), got {self.coupon_barrier}. "
@@ -65,18 +78,27 @@ class Autocallable:
         if self.knock_in is None and self.knock_in_on == "dates":
             raise ValueError("knock_in_on applies only with a knock_in level.")
 
+    @property
+    def bounded(self) -> bool:
+        return True
+
+    def check(self, model: Model, market: Market) -> None:
+        fixings.initial_level(self.initial, market)
+
     def present_value(self, paths: Paths, market: Market) -> FloatArray:
         initial, call_levels, coupon_levels, _ = self._levels(market)
         discounts, spots = market.discount(paths.times), np.ascontiguousarray(paths.spot.T)
         value, alive = np.zeros(len(paths.spot)), np.ones(len(paths.spot))
-        _until_called(spots, discounts, call_levels, coupon_levels, self.coupon, float(self.memory), value, alive)
+        kernels.on_dates.until_called(
+            spots, discounts, call_levels, coupon_levels, self.coupon, float(self.memory), value, alive
+        )
         loss = np.maximum(1 - paths.spot[:, -1] / initial, 0.0) * self._knocked_in(paths, market)
         return value + discounts[-1] * alive * (1 - loss)
 
     def smoothed_value(self, paths: GaussianPaths, market: Market) -> FloatArray:
         initial, call_levels, coupon_levels, knock_in = self._levels(market)
-        discounts, last = market.discount(paths.times), len(self.dates) - 1
-        alive = intact = Walk.start(paths, market)
+        discounts, last = market.discount(paths.times), len(self.fixings) - 1
+        alive = intact = kernels.survival.Walk.start(paths, market)
         value = np.zeros(len(paths.mean))
         for date in range(last + 1):
             # This date's coupon is paid when the spot is first above the coupon barrier, so it has its own walk.
@@ -98,51 +120,22 @@ class Autocallable:
         for on_date in called:
             on_date &= alive
             alive ^= on_date
-        life = np.einsum("d,dp->p", paths.times, called) + self.maturity * alive
+        life = np.einsum("d,dp->p", paths.times, called) + self.expiry * alive
         at_risk = {} if self.knock_in is None else {"knock_in_probability": alive & self._knocked_in(paths, market)}
         return {"call_probability": called.T, "expected_life": life, **at_risk}
 
-    def adapt(self, setting: Setting) -> Any:
+    def adapt(self, setting: Setting) -> Payoff:
         struck = replace(self, initial=fixings.initial_level(self.initial, setting.market))
-        return controls.WithControls(struck, controls.forward(setting, self.maturity))
+        return struck.with_controls(controls.forward(setting, self.expiry))
 
-    def _knocked_in(self, paths: Paths, market: Market) -> Any:
+    def _knocked_in(self, paths: Paths, market: Market) -> NDArray[np.bool_]:
         lowest = paths.spot.min(axis=1) if self.knock_in_on == "dates" else paths.spot[:, -1]
         return lowest < self._levels(market)[3]
 
     def _levels(self, market: Market) -> tuple[float, FloatArray, FloatArray, float]:
         """The initial level, the call and coupon barriers on each date, and the knock-in, in the spot's units."""
         initial = fixings.initial_level(self.initial, market)
-        each = np.full(len(self.dates), initial)
+        each = np.full(len(self.fixings), initial)
         coupon = self.call_barrier if self.coupon_barrier is None else self.coupon_barrier
         knock_in = -inf if self.knock_in is None else self.knock_in * initial
         return initial, each * self.call_barrier, each * coupon, knock_in
-
-    def _checked_levels(self, name: str) -> float | tuple[float, ...]:
-        given = checks.finite_array(name, getattr(self, name))
-        if given.shape not in ((), (len(self.dates),)):
-            raise ValueError(f"{name} must be one level, or one for each of {len(self.dates)} dates; got {given.size}.")
-        levels = tuple(checks.between(name, level, 0, _HIGHEST_BARRIER) for level in given.flat)
-        return levels if given.ndim else levels[0]
-
-
-@kernel
-def _until_called(
-    spots: FloatArray,
-    discounts: FloatArray,
-    call_levels: FloatArray,
-    coupon_levels: FloatArray,
-    coupon: float,
-    memory: float,
-    value: FloatArray,
-    alive: FloatArray,
-) -> None:
-    """Adds the coupons and any early repayment to `value`, and clears `alive` on the paths that are called."""
-    owed = np.zeros(value.size)
-    for date in range(discounts.size):
-        for i in range(value.size):
-            due = owed[i] * memory + coupon
-            paid = due if spots[date, i] >= coupon_levels[date] else 0.0
-            called = 1.0 if spots[date, i] >= call_levels[date] else 0.0
-            value[i] += discounts[date] * alive[i] * (paid + called)
-            owed[i], alive[i] = due - paid, alive[i] * (1.0 - called)

@@ -1,59 +1,63 @@
 """Options that a barrier knocks in or out."""
 
 import warnings
-from dataclasses import KW_ONLY, dataclass
-from functools import cached_property
+from collections.abc import Hashable, Sequence
+from dataclasses import KW_ONLY, dataclass, replace
+from functools import cached_property, partial
 from math import inf
-from typing import Any
+from typing import Annotated, ClassVar, Self
 
 import numpy as np
 
 from pricer.market import Market, PricingWarning
+from pricer.models import Model
 from pricer.paths import GaussianPaths, Paths
-from pricer.products.contract import Setting
+from pricer.products import kernels
+from pricer.products.contract import Payoff, Setting
 from pricer.products.digital import Digital
-from pricer.products.european import European, check_strikes
-from pricer.products.kernels.survival import Walk
-from pricer.products.parts import controls, fixings, rare, schedule, terms
-from pricer.products.parts.watched import ContinuousBarrier, KnockedOut
+from pricer.products.european import European
+from pricer.products.parts import controls, schedule, terms
+from pricer.products.parts.knocks import Certain, Knock, Watched
 from samplers.support import checks
-from samplers.support.checks import FloatArray
+from samplers.support.checks import FloatArray, Numbers
+
+_LOWER = terms.level("The level below the spot. Watched continuously unless --dates is given.", ("lower barrier",))
+_REBATE = terms.number("Paid at a knock-out, or at maturity if never knocked in.", checks.non_negative, "AMOUNT")
+_BREACHED = terms.switch("Whether it has been hit already. By default today's spot decides.")
 
 
 @dataclass(frozen=True)
-class Barrier:
+class Barrier(schedule.Scheduled):
     """A call or put that is knocked in or out when the spot touches `lower` or `upper`.
 
-    The barriers are watched on `dates`, or continuously without them. A knock-out pays `rebate` at the hit, and a
-    knock-in pays it at maturity if there was no hit. With `digital`, the option pays 1 if it ends in the money.
-    `breached` says whether a barrier has been hit already; by default today's spot decides.
+    strike, lower, upper: in the spot's units. The strike may be a list.
+    maturity, dates: as for `Asian`. Without dates the barriers are watched continuously.
+    knock: "out" or "in".
+    rebate: a knock-out pays it at the hit, and a knock-in at maturity if there was no hit.
+    digital: the option pays 1 if it ends in the money.
+    breached: whether a barrier has been hit already. By default today's spot decides.
+
+    >>> Barrier(100, 1, upper=130).corridor
+    (-inf, 130.0)
     """
 
+    may_be_continuous: ClassVar[bool] = True
+    is_smoothed: ClassVar[bool] = True
+
     strike: terms.Strike
-    maturity: Any = None
+    maturity: terms.OptionalMaturity = None
     _: KW_ONLY
-    type: str = "call"
-    lower: float | None = None
-    upper: float | None = None
-    knock: str = "out"
-    rebate: float = 0.0
-    dates: Any = None
-    digital: bool = False
-    breached: bool | None = None
+    type: terms.OptionType = "call"
+    lower: Annotated[float | None, _LOWER] = None
+    upper: Annotated[float | None, terms.level("The level above the spot.", ("upper barrier",))] = None
+    knock: Annotated[str, terms.choice("Default: out.", "in", "out")] = "out"
+    rebate: Annotated[float, _REBATE] = 0.0
+    dates: schedule.OptionalDates = None
+    digital: Annotated[bool, terms.switch("Pay 1 in the money, in place of the call or put.")] = False
+    breached: Annotated[bool | None, _BREACHED] = None
 
     def __post_init__(self) -> None:
-        schedule.settle(self, may_be_continuous=True)
-        checks.store(
-            self,
-            strike=terms.strikes(self.strike),
-            type=terms.option_type(self.type),
-            lower=fixings.optional("lower", self.lower),
-            upper=fixings.optional("upper", self.upper),
-            knock=checks.one_of("knock", self.knock, ("in", "out")),
-            rebate=checks.non_negative("rebate", self.rebate),
-            digital=checks.yes_or_no("digital", self.digital),
-            breached=None if self.breached is None else checks.yes_or_no("breached", self.breached),
-        )
+        super().__post_init__()
         if self.lower is None and self.upper is None:
             raise ValueError("lower or upper is needed: a barrier option has at least one barrier.")
         low, high = self.corridor
@@ -62,85 +66,112 @@ class Barrier:
 
     @cached_property
     def vanilla(self) -> Digital | European:
-        return (Digital if self.digital else European)(self.strike, self.maturity, self.type)
+        return (Digital if self.digital else European)(self.strike, self.expiry, self.type)
 
     @property
     def corridor(self) -> tuple[float, float]:
         return -inf if self.lower is None else self.lower, inf if self.upper is None else self.upper
 
     @property
-    def pays_at_hit(self) -> bool:
-        return self.rebate > 0 and self.knock == "out"
-
-    @property
     def bounded(self) -> bool:
         return self.digital or self.type == "put" or (self.knock == "out" and self.upper is not None)
 
     def present_value(self, paths: Paths, market: Market) -> FloatArray:
-        if not self.dates:
+        if not self.fixings:
             raise ValueError("A continuous barrier has no value until its steps are chosen. Use price().")
-        low, high = self.corridor
-        spot = paths.spot[:, : len(self.dates)]
-        survival = np.ones(len(spot), dtype=np.bool_)
-        if self.lower is not None:
-            survival &= spot.min(axis=1) > low
-        if self.upper is not None:
-            survival &= spot.max(axis=1) < high
-        hit: Any = 0.0
-        if self.pays_at_hit:
-            hit = market.discount(paths.times)[((spot <= low) | (spot >= high)).argmax(axis=1)] * ~survival
-        vanilla = self.vanilla.present_value(paths, market).T
-        return self.settlement(vanilla, vanilla * survival, survival, hit, market)
+        return self._knock.on_dates(paths, market, len(self.fixings))
 
     def smoothed_value(self, paths: GaussianPaths, market: Market) -> FloatArray:
-        discounts = market.discount(paths.times)
-        walk, hit = Walk.start(paths, market), np.zeros(len(paths.mean))
-        for discount in discounts[: len(self.dates)]:
+        discounts, start = market.discount(paths.times), kernels.survival.Walk.start
+        walk, hit = start(paths, market), np.zeros(len(paths.mean))
+        for discount in discounts[: len(self.fixings)]:
             before, walk = walk, walk.step(*self.corridor)
             hit += discount * (before.weight - walk.weight)
-        if len(self.dates) == len(discounts):
+        if len(self.fixings) == len(discounts):
             out = self._mean_payoff(before, *self.corridor)
         else:
             out = self._mean_payoff(walk, -inf, inf)
-        vanilla = self._mean_payoff(Walk.start(paths.on([-1]), market), -inf, inf) if self.knock == "in" else out
+        vanilla = self._mean_payoff(start(paths.on([-1]), market), -inf, inf) if self.knock == "in" else out
         return self.settlement(discounts[-1] * vanilla, discounts[-1] * out, walk.weight, hit, market)
 
-    def settlement(self, vanilla: FloatArray, out: FloatArray, survival: Any, hit: Any, market: Market) -> FloatArray:
-        """The value, from the vanilla's and the knock-out's (strike, path), and the value of 1 paid at the hit."""
-        if self.knock == "out":
-            return (out + self.rebate * hit).T
-        return (vanilla - out + self.rebate * market.discount(self.maturity) * survival).T
+    def settlement(
+        self, vanilla: FloatArray, out: FloatArray, survival: FloatArray, hit: Numbers, market: Market
+    ) -> FloatArray:
+        return self._knock.settlement(vanilla, out, survival, hit, market)
 
-    def adapt(self, setting: Setting) -> Any:
-        check_strikes(self.strike, setting.model)
+    def adapt(self, setting: Setting) -> Payoff:
         if self._is_breached(setting.market.spot):
-            return self.vanilla.adapt(setting) if self.knock == "in" else KnockedOut(self)
-        known = controls.priced_by_fourier(self.vanilla, setting) + controls.forward(setting, self.maturity)
-        return controls.WithControls(
-            self if self.dates else ContinuousBarrier.of(self, setting), known, self.unseen_hits(setting)
-        )
+            # The rebate of an earlier hit has been paid.
+            rebate = Certain(np.full(self.shape, 0.0 if self.breached else self.rebate), self.expiry)
+            return self.vanilla.adapt(setting) if self.knock == "in" else rebate
+        known = controls.priced_by_fourier(self.vanilla, setting, self.type == "call")
+        watched = self if self.fixings else Watched.continuously((self._knock,), self.bounded, setting)
+        return watched.with_controls(known + controls.forward(setting, self.expiry), self._unseen_hits(setting))
 
-    def unseen_hits(self, setting: Setting) -> rare.Touching:
-        levels = [np.full(np.shape(self.strike), level) for level in self.corridor if abs(level) < inf]
-        stake = np.abs(self.strike) + self.rebate + 1
-        return rare.Touching(setting.model, setting.market, self.maturity, levels, stake)
+    def family(self, model: Model, market: Market, for_greeks: bool) -> tuple[Hashable, tuple[object, ...]]:
+        if not self._shares_across_levels(market, for_greeks):
+            return super().family(model, market, for_greeks)
+        # A warning of a heavy tail names a whole strip, so it must apply to all or to none.
+        is_safe = self.bounded or not model.has_heavy_tail(market, self.expiry)
+        own = (self.corridor, self.type, self.knock, self.rebate, self.strike)
+        return (self.fixings, self.expiry, self.digital, is_safe), own
 
-    def _mean_payoff(self, walk: Walk, low: float, high: float) -> FloatArray:
+    def merged(self, family: Sequence[Self], market: Market, for_greeks: bool) -> Payoff:
+        if self._shares_across_levels(market, for_greeks):
+            return _Several(
+                tuple(c._knock for c in family), self.times, all(c.bounded for c in family), contracts=family
+            )
+        return super().merged(family, market, for_greeks)
+
+    def _shares_across_levels(self, market: Market, for_greeks: bool) -> bool:
+        """A barrier's Greeks are smoothed and bumped to suit its own levels."""
+        return not (for_greeks or self.breached) and self.corridor[0] < market.spot < self.corridor[1]
+
+    @cached_property
+    def _knock(self) -> Knock:
+        return Knock(self.vanilla, *self.corridor, self.knock == "out", self.rebate)
+
+    def _unseen_hits(self, setting: Setting) -> controls.UnlessTouched:
+        levels = np.array([np.full(self.shape, level) for level in self.corridor if abs(level) < inf])
+        stake = np.abs(self.strikes) + self.rebate + 1
+        return controls.UnlessTouched(setting.model, setting.market, self.expiry, levels, stake)
+
+    def _mean_payoff(self, walk: "kernels.survival.Walk", low: float, high: float) -> FloatArray:
         """Over a last step that ends between two levels, indexed (strike, path)."""
         values = []
-        for strike in np.ravel(self.strike):
+        for strike in self.strikes.ravel():
             in_the_money = (max(low, strike), high) if self.type == "call" else (low, min(high, strike))
             chance, spot = walk.between(*in_the_money)
             values.append(chance if self.digital else terms.sign(self.type) * (spot - strike * chance))
-        return np.reshape(values, (*np.shape(self.strike), -1))
+        return np.reshape(values, (*self.shape, -1))
 
     def _is_breached(self, spot: float) -> bool:
         low, high = self.corridor
         if self.breached or low < spot < high:
             return bool(self.breached)
-        if self.dates and self.breached is False:
+        if self.fixings and self.breached is False:
             return False
         message = f"The spot, {spot:g}, is at or beyond a barrier, so the option is priced as knocked {self.knock}."
-        way_out = " If only its dates count, set breached to False (--breached no)." if self.dates else ""
+        way_out = " If only its dates count, set breached to False (--breached no)." if self.fixings else ""
         warnings.warn(message + way_out, PricingWarning, stacklevel=2)
         return True
+
+
+@dataclass(frozen=True)
+class _Several(Watched):
+    """Barrier options in a book with the same dates, all digital or none. Their other terms are their own."""
+
+    contracts: Sequence[Barrier] = ()
+
+    def adapt(self, setting: Setting) -> Payoff:
+        first = self.contracts[0]
+        # Beside the forward, the put is as good a control for a call as the call is.
+        puts = replace(first.vanilla, strike=[float(contract.strikes) for contract in self.contracts], type="put")
+        known = controls.priced_by_fourier(puts, setting, is_call=False) + controls.forward(setting, first.expiry)
+        on_dates = Watched(self.knocks, self.grid, self.bounded, len(first.fixings))
+        watched = on_dates if first.fixings else Watched.continuously(self.knocks, self.bounded, setting)
+        return watched.with_controls(known, partial(_each, [each._unseen_hits(setting) for each in self.contracts]))
+
+
+def _each(bounds: list[controls.UnlessTouched]) -> FloatArray:
+    return np.array([bound() for bound in bounds])

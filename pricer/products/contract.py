@@ -1,29 +1,41 @@
-"""What the engine asks of a product.
+"""What the engine asks of a product."""
 
-Only `Product` is required. A product that also fits one of the other protocols gets what that one describes.
-"""
-
+import copy
+import math
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Protocol, runtime_checkable
+from typing import ClassVar, Protocol, Self, runtime_checkable
 
 from pricer.market import Market
+from pricer.market.dates import Schedule
 from pricer.models import Model
 from pricer.paths import GaussianPaths, Paths
-from samplers.support.checks import FloatArray
+from samplers.support import checks
+from samplers.support.checks import FloatArray, Numbers
+
+Control = tuple[Callable[[Paths, Market], FloatArray], Numbers]
+"""A value for each path, and its mean. The function must pickle, so it is a method or has a name."""
 
 
 @runtime_checkable
 class Product(Protocol):
+    """Any object with these two methods can be priced.
+
+    >>> class Forward:
+    ...     def dates(self):
+    ...         return [1.0]
+    ...     def present_value(self, paths, market):
+    ...         return market.discount(1.0) * (paths.spot[:, -1] - 100)
+    >>> isinstance(Forward(), Product)
+    True
+    """
+
     def dates(self) -> Sequence[float]:
         """The increasing times, in years after today, at which the payoff looks at the paths."""
 
     def present_value(self, paths: Paths, market: Market) -> FloatArray:
         """Each path's discounted cash flows: (paths,), or (paths, n) for n contracts such as a strip of strikes."""
-
-
-def is_product(value: object) -> bool:
-    return callable(getattr(value, "dates", None)) and hasattr(value, "present_value")
 
 
 @dataclass(frozen=True)
@@ -41,40 +53,83 @@ class Setting:
     """Whether the paths are shared with many trades, so that a costly control saves less than it costs."""
 
 
-@runtime_checkable
-class Adaptive(Protocol):
-    def adapt(self, setting: Setting) -> Product:
-        """The product to price in this one's place: with its exercise rule fitted, or its watching dates chosen.
+class Payoff(ABC):
+    """A product as the engine sees it. What it can do beyond paying has a default here."""
 
-        Called once. Greeks price the same result in bumped models and markets.
+    is_conditional: ClassVar[bool] = False
+    """Whether it has a `conditional_value`."""
+    is_smoothed: ClassVar[bool] = False
+    """Whether it has a `smoothed_value`."""
+    _known: Sequence[Control] = ()
+    _bound: Callable[[], Numbers] | None = None
+
+    @property
+    @abstractmethod
+    def times(self) -> Schedule:
+        """The increasing times, in years after today, at which it looks at the paths."""
+
+    @abstractmethod
+    def present_value(self, paths: Paths, market: Market) -> FloatArray:
+        """Each path's discounted cash flows: (paths,), or (paths, n) for n contracts such as a strip of strikes."""
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """Of its price, as far as is known before the run."""
+        return ()
+
+    @property
+    def bounded(self) -> bool:
+        """Whether the payoff does not grow with the spot, so that a heavy tail does it no harm."""
+        return False
+
+    def check(self, model: Model, market: Market) -> None:
+        """Raises a ValueError if it cannot be priced here. A book checks every trade before it draws a path."""
+        return
+
+    def reference(self, model: Model, market: Market) -> Numbers | None:
+        """The price without simulation, if there is a formula."""
+        return None
+
+    def adapt(self, setting: Setting) -> "Payoff":
+        """The payoff to value in this one's place: with its exercise rule fitted, or its watching dates chosen.
+
+        Called once. Greeks value the same result in bumped models and markets, so fix levels here.
         """
+        return self
 
+    def for_model(self, model: Model) -> "Payoff":
+        """The same payoff under a bumped model, if it reads a parameter such as SABR's beta."""
+        return self
 
-@runtime_checkable
-class ModelDependent(Protocol):
-    def for_model(self, model: Model) -> Product:
-        """The same product for a bumped model, if its payoff reads a parameter such as SABR's beta."""
-
-
-@runtime_checkable
-class Conditional(Protocol):
     def conditional_value(self, paths: GaussianPaths, market: Market) -> FloatArray:
         """The mean of `present_value` given the path of the variance. Used unless the run is plain."""
+        raise NotImplementedError
 
-
-@runtime_checkable
-class Smoothed(Protocol):
     def smoothed_value(self, paths: GaussianPaths, market: Market) -> FloatArray:
         """A value with the mean of `present_value` that is continuous in the inputs. Used for Greeks."""
+        raise NotImplementedError
 
+    def largest_spot_bump(self, market: Market) -> float:
+        """As a fraction of the spot."""
+        return math.inf
 
-@runtime_checkable
-class Controlled(Protocol):
-    def controls(self, paths: Paths, market: Market) -> Sequence[FloatArray]:
-        """Values of mean zero that move with the payoff, each shaped like it or (paths,). Unused in a plain run."""
-
-
-@runtime_checkable
-class Reporting(Protocol):
     def statistics(self, paths: Paths, market: Market) -> dict[str, FloatArray]:
         """Values for each path, (paths,) or (paths, n), whose means go into the result's `statistics`."""
+        return {}
+
+    def controls(self, paths: Paths, market: Market) -> Sequence[FloatArray]:
+        """Values of mean zero that move with the payoff, each shaped like it or (paths,). Unused in a plain run."""
+        return [value(paths, market) - mean for value, mean in self._known]
+
+    def unseen(self) -> Numbers:
+        """A bound on what events that no path has met could add to the price. Infinite where nothing is known.
+
+        The engine asks only when nearly all its paths agree, so that their spread says little.
+        """
+        return math.inf if self._bound is None else self._bound()
+
+    def with_controls(self, known: Sequence[Control], unseen: Callable[[], Numbers] | None = None) -> Self:
+        """A copy with these `controls`, whose means hold in one model and market, and this bound on the `unseen`."""
+        controlled = copy.copy(self)
+        checks.store(controlled, _known=known, _bound=unseen)
+        return controlled

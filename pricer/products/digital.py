@@ -1,73 +1,54 @@
 """The cash-or-nothing option."""
 
-import math
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
 from pricer.analytic.heston import fourier
 from pricer.market import Market
-from pricer.market.dates import Schedule, future_time
-from pricer.models import SABR, Model
+from pricer.models import Model
 from pricer.paths import GaussianPaths, Paths
-from pricer.products.contract import Setting
-from pricer.products.european import check_strikes
-from pricer.products.kernels.survival import LEAST_VARIANCE
+from pricer.products import kernels
 from pricer.products.parts import terms
-from samplers.kernels.compiled import kernel
-from samplers.kernels.vectormath import normal_cdf
-from samplers.support import checks
-from samplers.support.checks import FloatArray
+from pricer.products.parts.base import AtMaturity
+from samplers.support.checks import FloatArray, Numbers
 
 
 @dataclass(frozen=True)
-class Digital:
-    """Pays 1 at maturity: a call if the spot ends above the strike, a put if it does not. `strike` may be a list."""
+class Digital(AtMaturity):
+    """Pays 1 at maturity: a call if the spot ends above the strike, a put if it does not.
+
+    The fields are those of `European`.
+
+    >>> Digital(100, 1)
+    Digital(strike=100.0, maturity=1.0, type='call')
+    """
+
+    is_conditional: ClassVar[bool] = True
 
     strike: terms.Strike
-    maturity: float
-    type: str = "call"
+    maturity: terms.Maturity
+    type: terms.OptionType = "call"
 
-    bounded: ClassVar[bool] = True
-
-    def __post_init__(self) -> None:
-        checks.store(
-            self,
-            strike=terms.strikes(self.strike),
-            maturity=future_time("maturity", self.maturity),
-            type=terms.option_type(self.type),
-        )
-
-    def dates(self) -> Schedule:
-        return (self.maturity,)
+    @property
+    def bounded(self) -> bool:
+        return True
 
     def present_value(self, paths: Paths, market: Market) -> FloatArray:
-        above = paths.spot[:, -1] > np.asarray(self.strike)[..., None]
-        return market.discount(self.maturity) * (above if self.type == "call" else ~above).T
+        above = paths.spot[:, -1] > self.strikes[..., None]
+        return np.multiply(market.discount(self.expiry), above if self.type == "call" else ~above).T
 
     def conditional_value(self, paths: GaussianPaths, market: Market) -> FloatArray:
         mean, residual = np.ascontiguousarray(paths.mean[:, -1]), np.ascontiguousarray(paths.residual[:, -1])
-        levels = np.array(paths.to_walk(np.atleast_1d(self.strike)))
+        levels, discount = paths.to_walk(self.strikes.ravel()), float(market.discount(self.expiry))
         values = np.empty((levels.size, mean.size))
-        _chances(mean, residual, levels, terms.sign(self.type), float(market.discount(self.maturity)), values)
-        return values.T if np.ndim(self.strike) else values[0]
+        kernels.vanilla.chances(mean, residual, levels, terms.sign(self.type), discount, values)
+        return values.T if self.shape else values[0]
 
-    def reference(self, model: Model, market: Market) -> Any:
-        check_strikes(self.strike, model)
-        if isinstance(model, SABR):
+    def reference(self, model: Model, market: Market) -> Numbers | None:
+        self.check(model, market)
+        if (law := model.transform) is None:
             return None
-        forward, sign = market.forward(self.maturity), terms.sign(self.type)
-        return market.discount(self.maturity) * fourier.digital(model, forward, self.strike, self.maturity, sign)
-
-    def adapt(self, setting: Setting) -> "Digital":
-        check_strikes(self.strike, setting.model)
-        return self
-
-
-@kernel
-def _chances(mean: FloatArray, variance: FloatArray, levels: Any, sign: float, scale: float, out: FloatArray) -> None:
-    for k in range(levels.size):
-        for i in range(mean.size):
-            distance = (mean[i] - levels[k]) / math.sqrt(max(variance[i], LEAST_VARIANCE))
-            out[k, i] = scale * normal_cdf(sign * distance)
+        chance = fourier.digital(law, market.forward(self.expiry), self.strikes, self.expiry, terms.sign(self.type))
+        return market.discount(self.expiry) * chance

@@ -3,17 +3,17 @@
 import re
 from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass, replace
-from typing import Any
+from typing import Annotated
 
 import numpy as np
 
 from pricer.market import Market
 from pricer.paths import Paths
-from pricer.products.contract import Setting
-from pricer.products.parts import controls, fixings, schedule
+from pricer.products.contract import Payoff, Setting
+from pricer.products.parts import controls, fixings, schedule, terms
 from pricer.products.parts.expression import Expression
 from samplers.support import checks
-from samplers.support.checks import FloatArray
+from samplers.support.checks import FloatArray, Numbers
 
 _SUMMARIES: dict[str, Callable[[FloatArray], FloatArray]] = {
     "first": lambda spot: spot[:, 0],
@@ -26,48 +26,59 @@ _SUMMARIES: dict[str, Callable[[FloatArray], FloatArray]] = {
 _NAMES = (*_SUMMARIES, "realized_variance")
 
 
-@dataclass(frozen=True)
-class Formula:
-    """Pays `payoff`, such as "maximum(mean - 100, 0)", at maturity.
+def _text(name: str, payoff: object) -> str:
+    if not isinstance(payoff, str):
+        raise ValueError(f'{name} must be text such as "maximum(last - 100, 0)", got {payoff!r}.')
+    return payoff
 
-    It may name the spot on each of `dates` (s1, s2, ...), their first, last, mean, geometric_mean, max and min, and
-    realized_variance (of log returns, a year). s0 is `initial`, which is today's spot unless given.
+
+_PAYOFF = terms.Term('Your own payoff, such as "maximum(mean - 100, 0)".', terms.Form.TEXT, "FORMULA", _text)
+
+
+@dataclass(frozen=True)
+class Formula(schedule.Scheduled):
+    """Pays `payoff` at maturity.
+
+    payoff: may name the spot on each of `dates` (s1, s2, ...), their first, last, mean, geometric_mean, max and min,
+        and realized_variance (of log returns, a year).
+    maturity, dates: as for `Asian`.
+    initial: what s0 stands for. By default today's spot.
+
+    >>> Formula("maximum(mean - 100, 0)", 1, dates=2).fixings
+    (0.5, 1.0)
     """
 
-    payoff: str
-    maturity: Any = None
+    payoff: Annotated[str, _PAYOFF]
+    maturity: terms.OptionalMaturity = None
     _: KW_ONLY
-    dates: Any = 1
-    initial: float | None = None
+    dates: schedule.Dates = 1
+    initial: terms.Initial = None
 
     def __post_init__(self) -> None:
-        schedule.settle(self)
-        if not isinstance(self.payoff, str):
-            raise ValueError(f'payoff must be text such as "maximum(last - 100, 0)", got {self.payoff!r}.')
-        program = Expression.parse(self.payoff, self._variable)
-        checks.store(self, initial=fixings.optional("initial", self.initial), _program=program)
+        super().__post_init__()
+        checks.store(self, _program=Expression.parse(self.payoff, self._variable))
 
     def present_value(self, paths: Paths, market: Market) -> FloatArray:
-        spot = paths.spot[:, : len(self.dates)]
+        spot = paths.spot[:, : len(self.fixings)]
 
-        def value_of(name: str) -> Any:
+        def value_of(name: str) -> Numbers:
             if name in _SUMMARIES:
                 return _SUMMARIES[name](spot)
             if name == "realized_variance":
-                return fixings.realized_variance(spot, fixings.initial_level(self.initial, market), self.dates[-1])
+                return fixings.realized_variance(paths, len(self.fixings), fixings.initial_level(self.initial, market))
             if name == "s0":
                 return market.spot if self.initial is None else self.initial
             return spot[:, int(name[1:]) - 1]
 
         program: Expression = vars(self)["_program"]
-        return np.full(len(spot), market.discount(self.maturity)) * program.evaluate(value_of)
+        return np.full(len(spot), market.discount(self.expiry)) * program.evaluate(value_of)
 
-    def adapt(self, setting: Setting) -> Any:
+    def adapt(self, setting: Setting) -> Payoff:
         struck = replace(self, initial=setting.market.spot) if self.initial is None else self
-        return controls.WithControls(struck, controls.forward(setting, self.maturity))
+        return struck.with_controls(controls.forward(setting, self.expiry))
 
     def _variable(self, name: str) -> str:
-        name, count = name.lower(), len(self.dates)
+        name, count = name.lower(), len(self.fixings)
         if name in _NAMES or (re.fullmatch(r"s(0|[1-9][0-9]{0,5})", name) and int(name[1:]) <= count):
             return name
         raise ValueError(f"payoff names {name!r}, which is none of {', '.join(_NAMES)}, or s0 to s{count}.")

@@ -1,76 +1,86 @@
 """The option whose strike is set on a later date."""
 
 from dataclasses import dataclass
-from typing import Any
+from math import inf
+from typing import Annotated, ClassVar, cast
 
 import numpy as np
 
 from pricer.analytic.heston import fourier
 from pricer.market import Market, warn_if_percentage
-from pricer.market.dates import Schedule, future_time
-from pricer.models import SABR, Model
+from pricer.market.dates import Schedule, When
+from pricer.models import Model
 from pricer.paths import GaussianPaths, Paths
-from pricer.products.contract import Setting
-from pricer.products.kernels.survival import partial_moments
+from pricer.products import kernels
+from pricer.products.contract import Payoff, Setting
 from pricer.products.parts import controls, terms
+from pricer.products.parts.base import AtMaturity
 from samplers.support import checks
-from samplers.support.checks import FloatArray
+from samplers.support.checks import FloatArray, Numbers
+
+_MONEYNESS = terms.Term(
+    "The strike over the spot at the start. Default: 1.", terms.Form.LIST, "LIST", terms.one_or_more, is_strip=True
+)
 
 
 @dataclass(frozen=True)
-class ForwardStart:
-    """A call or put struck at `moneyness` times the spot at `start`. `moneyness` may be a list."""
+class ForwardStart(AtMaturity):
+    """A call or put struck at `moneyness` times the spot at `start`.
 
-    start: float
-    maturity: float
-    moneyness: terms.Strike = 1.0
-    type: str = "call"
+    start, maturity: years or tenors.
+    moneyness: one fraction, or a list of them.
+
+    >>> ForwardStart("6M", "18M", moneyness=[0.9, 1.1]).times
+    (0.5, 1.5)
+    """
+
+    start: Annotated[When, terms.time("When the strike is set.")]
+    maturity: terms.Maturity
+    moneyness: Annotated[terms.OneOrMore, _MONEYNESS] = 1.0
+    type: terms.OptionType = "call"
 
     def __post_init__(self) -> None:
-        checks.store(
-            self,
-            start=future_time("start", self.start),
-            maturity=future_time("maturity", self.maturity),
-            moneyness=terms.strikes(self.moneyness, "moneyness"),
-            type=terms.option_type(self.type),
-        )
-        checks.non_negative("moneyness", np.min(self.moneyness))
-        warn_if_percentage("moneyness", float(np.max(self.moneyness)), plausible=10.0)
-        if self.start >= self.maturity:
-            raise ValueError(f"start must come before the maturity ({self.maturity:g}), got {self.start:g}.")
+        super().__post_init__()
+        checks.non_negative("moneyness", self.strikes.min())
+        warn_if_percentage("moneyness", float(self.strikes.max()), plausible=10.0)
+        if self.times[0] >= self.expiry:
+            raise ValueError(f"start must come before the maturity ({self.expiry:g}), got {self.times[0]:g}.")
 
     @property
-    def strike(self) -> terms.Strike:
+    def strike(self) -> terms.OneOrMore:
         """What the price is shaped like, and what labels it."""
         return self.moneyness
 
-    def dates(self) -> Schedule:
-        return (self.start, self.maturity)
+    @property
+    def times(self) -> Schedule:
+        return (cast(float, self.start), self.expiry)
 
     def present_value(self, paths: Paths, market: Market) -> FloatArray:
-        gain = paths.spot[:, 1] - np.multiply.outer(self.moneyness, paths.spot[:, 0])
-        return market.discount(self.maturity) * np.maximum(terms.sign(self.type) * gain, 0.0).T
+        gain = paths.spot[:, 1] - np.multiply.outer(self.strikes, paths.spot[:, 0])
+        return market.discount(self.expiry) * np.maximum(terms.sign(self.type) * gain, 0.0).T
 
-    def reference(self, model: Model, market: Market) -> Any:
-        if isinstance(model, SABR):
+    def reference(self, model: Model, market: Market) -> Numbers | None:
+        if (law := model.transform) is None:
             return None
-        value = fourier.forward_start(model, market, self.start, self.maturity, self.moneyness, terms.sign(self.type))
-        return market.discount(self.maturity) * value
+        value = fourier.forward_start(law, market, self.times[0], self.expiry, self.strikes, terms.sign(self.type))
+        return market.discount(self.expiry) * value
 
-    def adapt(self, setting: Setting) -> Any:
-        if isinstance(setting.model, SABR):
-            return controls.WithControls(self, controls.forward(setting, self.maturity))
-        return _LognormalForwardStart(self.start, self.maturity, self.moneyness, self.type)
+    def adapt(self, setting: Setting) -> Payoff:
+        if setting.model.transform is None:
+            return self.with_controls(controls.forward(setting, self.expiry))
+        return _Lognormal(self.start, self.maturity, self.moneyness, self.type)
 
 
-class _LognormalForwardStart(ForwardStart):
+class _Lognormal(ForwardStart):
+    is_conditional: ClassVar[bool] = True
+
     def conditional_value(self, paths: GaussianPaths, market: Market) -> FloatArray:
         """Given the variance path, the return after `start` is lognormal, and independent of the spot then."""
         mean, variance = np.diff(paths.mean)[:, 0], np.diff(paths.residual)[:, 0]
         values = []
-        for strike in np.ravel(self.moneyness):
-            in_the_money = sorted((paths.to_walk(strike), terms.sign(self.type) * np.inf))
-            chance, growth = partial_moments(mean, variance, in_the_money[0], in_the_money[1], lognormal=True)
+        for strike in self.strikes.ravel():
+            low, high = sorted((float(paths.to_walk(np.asarray(strike))), terms.sign(self.type) * inf))
+            chance, growth = kernels.survival.partial_moments(mean, variance, low, high, lognormal=True)
             values.append(growth - strike * chance)
-        scale = terms.sign(self.type) * market.discount(self.maturity) * paths.forward(0)
-        return (scale * np.reshape(values, (*np.shape(self.moneyness), -1))).T
+        scale = terms.sign(self.type) * market.discount(self.expiry) * paths.forward(0)
+        return (scale * np.reshape(values, (*self.shape, -1))).T

@@ -1,56 +1,40 @@
 """The products by name, and how to build one from text as typed on the command line or in a trade file."""
 
-import dataclasses
-import datetime
-import importlib
 import re
-import warnings
-from collections.abc import Iterator, Mapping
-from typing import Any
+from collections.abc import Mapping
 
-from pricer.market import PricingWarning
+from pricer.declared import Registry, defaults
+from pricer.market.dates import Day
 from pricer.products.parts import text
+from pricer.products.parts.base import Contract
+from pricer.products.parts.terms import OneOrMore, Term
 from samplers.support import checks
 
-_HOMES = {
-    "european": "european.European",
-    "digital": "digital.Digital",
-    "asian": "asian.Asian",
-    "barrier": "barrier.Barrier",
-    "lookback": "lookback.Lookback",
-    "forward-start": "forward_start.ForwardStart",
-    "cliquet": "cliquet.Cliquet",
-    "variance-swap": "variance_swap.VarianceSwap",
-    "variance-option": "variance_option.VarianceOption",
-    "autocallable": "autocallable.Autocallable",
-    "bermudan": "bermudan.Bermudan",
-    "formula": "formula.Formula",
-}
-
-_DEFAULT_DATES = 12
-_DEFAULT_VARIANCE_STRIKE = 0.04
-
-
-class _Products(Mapping[str, Any]):
-    """Each class loads when first asked for, so listing the names is instant."""
-
-    def __getitem__(self, name: str) -> Any:
-        module, _, attribute = _HOMES[name].partition(".")
-        return getattr(importlib.import_module(f"pricer.products.{module}"), attribute)
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(_HOMES)
-
-    def __len__(self) -> int:
-        return len(_HOMES)
+PRODUCTS = Registry[Contract](
+    {
+        "european": "pricer.products.european:European",
+        "digital": "pricer.products.digital:Digital",
+        "asian": "pricer.products.asian:Asian",
+        "barrier": "pricer.products.barrier:Barrier",
+        "lookback": "pricer.products.lookback:Lookback",
+        "forward-start": "pricer.products.forward_start:ForwardStart",
+        "cliquet": "pricer.products.cliquet:Cliquet",
+        "variance-swap": "pricer.products.variance_swap:VarianceSwap",
+        "variance-option": "pricer.products.variance_option:VarianceOption",
+        "autocallable": "pricer.products.autocallable:Autocallable",
+        "bermudan": "pricer.products.bermudan:Bermudan",
+        "formula": "pricer.products.formula:Formula",
+    }
+)
 
 
-PRODUCTS: Mapping[str, Any] = _Products()
-
-
-def name_of(product: Any) -> str:
-    """A built-in product's name, found without loading the others."""
-    return next(name for name, home in _HOMES.items() if home.partition(".")[2] == type(product).__name__)
+def every_term() -> dict[str, dict[str, Term]]:
+    """Each field of any product, with how each product that has it declares it."""
+    found: dict[str, dict[str, Term]] = {}
+    for product, kind in PRODUCTS.items():
+        for field, term in kind.terms().items():
+            found.setdefault(field, {})[product] = term
+    return found
 
 
 class FieldError(ValueError):
@@ -66,10 +50,10 @@ def product_from_text(
     fields: Mapping[str, str | None],
     *,
     spot: float,
-    today: datetime.date | str | None = None,
-    strike: Any = None,
+    today: Day | None = None,
+    strike: OneOrMore | None = None,
     maturity: float = 1.0,
-) -> Any:
+) -> Contract:
     """The product that `fields` describe. Keys are flag names, with dashes or underscores; blank values are left out.
 
     With no name it is a formula if there is a payoff, and otherwise a European. Where the product needs them and the
@@ -83,42 +67,26 @@ def product_from_text(
         name = checks.one_of("product", name, PRODUCTS)
     except ValueError as error:
         raise FieldError(str(error)) from None
-    known = {item.name: item for item in dataclasses.fields(PRODUCTS[name])}
-    is_variance = name.startswith("variance")
-
-    values = {}
+    kind, values = PRODUCTS[name], {}
+    known = kind.terms()
     for field, written in given.items():
         if field not in known:
             takes = ", ".join(known).replace("_", "-")
             raise FieldError(f"{field.replace('_', '-')} does not apply to the {name}, which takes {takes}.", field)
-        if is_variance and field == "strike" and "%" in written:
-            message = f"strike is a variance, so {written} is not a volatility. For a volatility of 20%, write 0.04."
-            warnings.warn(message, PricingWarning, stacklevel=2)
         try:
-            values[field] = text.read(field, written, None if is_variance else spot, today)
+            values[field] = text.read(field, known[field], written, spot, today)
         except ValueError as error:
             raise FieldError(str(error), field) from None
-
-    if not isinstance(values.get("dates"), tuple):
+    kind.doubt_defaults(given)
+    if not isinstance(values.get("dates"), tuple) or not values["dates"]:
         values.setdefault("maturity", maturity)
-    if "past_fixings" in values and "dates" not in values:
-        warnings.warn(
-            f"dates is not given, so {_DEFAULT_DATES} more fixings follow the past ones. List those to come in "
-            "--dates, or write --dates none if no fixing is left.",
-            PricingWarning,
-            stacklevel=2,
-        )
-    defaults = {
-        "strike": _DEFAULT_VARIANCE_STRIKE if is_variance else spot if strike is None else strike,
-        "dates": _DEFAULT_DATES,
-    }
-    for field, item in known.items():
-        if field not in values and item.default is dataclasses.MISSING:
-            if field not in defaults:
-                raise FieldError(f"{field} is needed for the {name}.", field)
-            values[field] = defaults[field]
+    for field in (field for field in known if field not in values and field not in defaults(kind)):
+        at_the_money = (spot if strike is None else strike) if field == "strike" else None
+        if (value := known[field].default or at_the_money) is None:
+            raise FieldError(f"{field} is needed for the {name}.", field)
+        values[field] = value
     try:
-        return PRODUCTS[name](**values)
+        return kind(**values)
     except ValueError as error:
         named = (word for word in re.findall(r"\w+", str(error)) if word in known)
         raise FieldError(str(error), next(named, "product")) from None

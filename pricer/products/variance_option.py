@@ -4,23 +4,22 @@ from dataclasses import dataclass
 
 from pricer.products.parts import terms
 from pricer.products.parts.realized import OnRealizedVariance
-from samplers.support import checks
 from samplers.support.checks import FloatArray
 
 
 @dataclass(frozen=True, kw_only=True)
 class VarianceOption(OnRealizedVariance):
-    """A call or put on the realized variance a year, measured as for `VarianceSwap`. The strike is a variance."""
+    """A call or put on the realized variance a year. The other fields are those of `VarianceSwap`.
 
-    type: str = "call"
+    >>> VarianceOption(0.04, 1, dates=52, type="put").strike
+    0.04
+    """
 
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        checks.store(self, type=terms.option_type(self.type))
+    type: terms.OptionType = "call"
 
     @property
     def bounded(self) -> bool:
         return super().bounded or self.type == "put"
 
     def payoff(self, variance: FloatArray, discount: float) -> FloatArray:
-        return terms.intrinsic(variance, self.strike, self.type, discount)
+        return terms.intrinsic(variance, self.strikes, self.type, discount)

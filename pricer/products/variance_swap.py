@@ -3,55 +3,53 @@
 import math
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
-from pricer.analytic import spot_law
+from pricer.analytic.heston.dynamics import Dynamics
 from pricer.analytic.heston.transform import Increments
 from pricer.market import Market
-from pricer.models import SABR, HestonFamily, Model
-from pricer.products.contract import Setting
-from pricer.products.parts import fixings, terms
-from pricer.products.parts.realized import OnRealizedVariance, lognormal_variance
-from samplers.support.checks import FloatArray
+from pricer.models import Model
+from pricer.products.parts import fixings
+from pricer.products.parts.realized import OnRealizedVariance, Variance
+from samplers.support.checks import FloatArray, Numbers
 
 _FREQUENCY = 1e-3  # Where the transform is read for a mean and a variance. The error is of the order of its square.
 
 
 @dataclass(frozen=True)
 class VarianceSwap(OnRealizedVariance):
-    """Pays V - K at maturity, where V is the realized variance a year and K is a variance: 0.04 for 20%.
+    """Pays V - K at maturity, where V is the realized variance a year. The statistic `fair_variance` is its mean.
 
-    V adds up the squared returns between `dates`, the first from `initial` (today's spot unless given). Without
-    dates it is the quadratic variation of the log spot. The statistic `fair_variance` is the mean of V.
+    strike: a variance, or a list of them. 0.04 is a volatility of 20%.
+    maturity, dates: as for `Asian`. Without dates, V is the quadratic variation of the log spot.
+    returns: "log" or "simple". V adds up their squares.
+    initial: the fixing that the first return starts from. By default today's spot.
+
+    >>> VarianceSwap(0.04, "6M", dates=2).times
+    (0.25, 0.5)
     """
-
-    strike: terms.Strike = 0.0
 
     _is_linear: ClassVar[bool] = True
 
+    strike: Variance = 0.0
+
     def payoff(self, variance: FloatArray, discount: float) -> FloatArray:
-        return discount * (variance - np.asarray(self.strike)[..., None]).T
+        return discount * (variance - self.strikes[..., None]).T
 
-    def adapt(self, setting: Setting) -> Any:
-        # The continuous swap is its own control, which would hide the scheme's error behind the formula.
-        return super().adapt(setting) if self.dates or isinstance(setting.model, SABR) else self
+    def reference(self, model: Model, market: Market) -> Numbers | None:
+        total = math.nan
+        if not self.fixings:
+            total = math.nan if (mean := model.mean_quadratic_variation(self.expiry)) is None else mean
+        elif law := model.transform:
+            levels = (fixings.initial_level(self.initial, market), *market.forward(np.array(self.fixings)))
+            periods = zip(pairwise((0.0, *self.fixings)), np.divide(levels[1:], levels[:-1]), strict=True)
+            total = sum(self._mean_square(law, *period, growth) for period, growth in periods)
+        fair = total / (self.fixings or self.times)[-1]
+        return self.payoff(np.array([fair]), market.discount(self.expiry))[0] if math.isfinite(fair) else None
 
-    def reference(self, model: Model, market: Market) -> Any:
-        if isinstance(model, SABR):
-            if self.dates or model.beta < 1 or model.shift:
-                return None
-            fair = lognormal_variance(model, self.maturity) / self.maturity
-        elif self.dates:
-            levels = (fixings.initial_level(self.initial, market), *market.forward(np.array(self.dates)))
-            periods = zip(pairwise((0.0, *self.dates)), np.divide(levels[1:], levels[:-1]), strict=True)
-            fair = sum(self._mean_square(model, *period, growth) for period, growth in periods) / self.dates[-1]
-        else:
-            fair = spot_law.total_variance(model, self.maturity) / self.maturity
-        return self.payoff(np.array([fair]), market.discount(self.maturity))[0] if math.isfinite(fair) else None
-
-    def _mean_square(self, model: HestonFamily, start: float, end: float, growth: float) -> float:
+    def _mean_square(self, model: Dynamics, start: float, end: float, growth: float) -> float:
         """Of one period's return, from the transform of the log spot's move about its forward."""
         move = Increments.of(model, (0.0, start, end), (0.0, 1.0))
         if self.returns == "simple":

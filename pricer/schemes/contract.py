@@ -1,7 +1,7 @@
 """What the engine asks of a scheme."""
 
 from dataclasses import dataclass
-from typing import Any, Protocol, runtime_checkable
+from typing import Protocol, TypeVar, runtime_checkable
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,11 +11,17 @@ from pricer.paths import GaussianPaths, Paths
 from samplers.support.checks import FloatArray
 
 Normals = NDArray[np.float32]
+Stepped = TypeVar("Stepped", contravariant=True)
+"""The kind of model that a scheme takes."""
 
 
 @dataclass(frozen=True)
 class Grid:
-    """The times that a scheme steps through."""
+    """The times, in years, that a scheme steps through.
+
+    >>> Grid(np.array([0.25, 1.0]), observed=np.array([False, True])).steps
+    array([0.25, 0.75])
+    """
 
     times: FloatArray
     """The end of each step."""
@@ -58,7 +64,7 @@ class Stepper(Protocol):
 
 
 @runtime_checkable
-class GaussianStepper(Protocol):
+class GaussianStepper(Stepper, Protocol):
     """A stepper under which the spot is normal or lognormal given the variance. It allows conditional estimators."""
 
     @property
@@ -70,11 +76,17 @@ class GaussianStepper(Protocol):
 
 
 @runtime_checkable
-class Scheme(Protocol):
+class Scheme(Protocol[Stepped]):
+    """A way to take a model's steps. Pass an object with these three members as `scheme`.
+
+    The Schemes page of the docs has a whole one: `price(option, model, market, scheme=Milstein())`.
+    """
+
     @property
     def name(self) -> str: ...
 
-    def default_steps(self, model: Any, market: Market, maturity: float) -> int:
-        """The least number of steps to `maturity`, for when the user gives none."""
+    def default_steps(self, model: Stepped, market: Market, maturity: float) -> int:
+        """The least number of steps to `maturity`, in years, for when the user gives none."""
 
-    def prepare(self, model: Any, market: Market, grid: Grid) -> Stepper: ...
+    def prepare(self, model: Stepped, market: Market, grid: Grid) -> Stepper:
+        """The stepper for one grid. Build tables here, once, and not in `advance`."""

@@ -10,6 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 FloatArray = NDArray[np.float64]
+Numbers = float | FloatArray
+"""A float for one contract, and an array for a strip of them."""
 
 _NOT_NUMBERS = "Mmc"  # NumPy's dates, durations and complex numbers, which it would cast to floats without a word.
 

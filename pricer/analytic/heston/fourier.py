@@ -5,40 +5,43 @@ not converge raises `NotConverged`, a ValueError.
 """
 
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from pricer.analytic.heston import contour
 from pricer.analytic.heston.contour import NotConverged
+from pricer.analytic.heston.dynamics import Dynamics
 from pricer.analytic.heston.transform import Increments
 from pricer.market import Market
-from pricer.models import HestonFamily
 from samplers.support.checks import FloatArray
 
 __all__ = ["NotConverged", "digital", "european", "forward_start", "geometric_average_option", "log_spot_cdf"]
 
 
-def european(model: HestonFamily, forward: ArrayLike, strikes: ArrayLike, maturity: ArrayLike, sign: ArrayLike) -> Any:
-    return forward * _by_maturity(_option, model, np.divide(strikes, forward), maturity, sign)
+def european(
+    model: Dynamics, forward: ArrayLike, strikes: ArrayLike, maturity: ArrayLike, sign: ArrayLike
+) -> FloatArray:
+    return np.asarray(forward) * _by_maturity(_option, model, np.divide(strikes, forward), maturity, sign)
 
 
-def digital(model: HestonFamily, forward: ArrayLike, strikes: ArrayLike, maturity: ArrayLike, sign: ArrayLike) -> Any:
+def digital(
+    model: Dynamics, forward: ArrayLike, strikes: ArrayLike, maturity: ArrayLike, sign: ArrayLike
+) -> FloatArray:
     """The probability that the spot ends above the strike (sign +1) or below it (sign -1)."""
     with np.errstate(divide="ignore"):
         levels = np.log(np.maximum(np.divide(strikes, forward), 0.0))
     return _by_maturity(_probability, model, levels, maturity, sign)
 
 
-def log_spot_cdf(model: HestonFamily, x: ArrayLike, maturity: float) -> Any:
+def log_spot_cdf(model: Dynamics, x: ArrayLike, maturity: float) -> FloatArray:
     """The probability that the log of the spot over its forward ends below x."""
     return _by_maturity(_probability, model, x, maturity, -1)
 
 
 def geometric_average_option(
-    model: HestonFamily, market: Market, times: Sequence[float], strikes: ArrayLike, sign: ArrayLike
-) -> Any:
+    model: Dynamics, market: Market, times: Sequence[float], strikes: ArrayLike, sign: ArrayLike
+) -> FloatArray:
     """The option on the geometric mean of the spot at `times`."""
     count = len(times)
     law = Increments.of(model, (0.0, *times), np.arange(count, 0, -1) / count)
@@ -47,8 +50,8 @@ def geometric_average_option(
 
 
 def forward_start(
-    model: HestonFamily, market: Market, start: float, maturity: float, moneyness: ArrayLike, sign: ArrayLike
-) -> Any:
+    model: Dynamics, market: Market, start: float, maturity: float, moneyness: ArrayLike, sign: ArrayLike
+) -> FloatArray:
     """The option whose strike is `moneyness` times the spot at `start`."""
     law = Increments.of(model, (0.0, start, maturity), weights=(0.0, 1.0), numeraire=(1.0, 0.0))
     strikes = np.multiply(moneyness, market.growth(start) / market.growth(maturity))
@@ -57,11 +60,11 @@ def forward_start(
 
 def _by_maturity(
     invert: Callable[[Increments, FloatArray, FloatArray], FloatArray],
-    model: HestonFamily,
+    model: Dynamics,
     levels: ArrayLike,
     maturity: ArrayLike,
     sign: ArrayLike,
-) -> Any:
+) -> FloatArray:
     levels, maturity, sign = np.broadcast_arrays(levels, maturity, sign)
     values = np.empty(levels.shape)
     for time in set(maturity.ravel().tolist()):

@@ -7,15 +7,16 @@ A + B v solves B' = xi^2 B^2 / 2 - beta B + c and A' = kappa theta B, backwards 
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Any
+from types import EllipsisType
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from pricer.models import Bates, HestonFamily
-from samplers.support.checks import FloatArray
+from pricer.analytic.heston.dynamics import Dynamics
+from samplers.support.checks import FloatArray, Numbers
 
 ComplexArray = NDArray[np.complex128]
+Powers = NDArray[np.float64 | np.complex128]
 
 _BLOCK = 2**13  # Spans times points handled at once.
 
@@ -24,12 +25,12 @@ _BLOCK = 2**13  # Spans times points handled at once.
 class Increments:
     """A weighted sum Y of the increments of X between dates, known through its moments E[exp(u Y)]."""
 
-    model: HestonFamily
+    model: Dynamics
     spans: FloatArray  # A row for each span of constant parameters, the latest first.
 
     @classmethod
     def of(
-        cls, model: HestonFamily, times: Sequence[float], weights: ArrayLike, numeraire: ArrayLike = 0.0
+        cls, model: Dynamics, times: Sequence[float], weights: ArrayLike, numeraire: ArrayLike = 0.0
     ) -> "Increments":
         """`weights` has one entry for each gap in `times`. So has `numeraire`: 1 where the spot is the numeraire."""
         rows = [
@@ -48,7 +49,7 @@ class Increments:
 
     @property
     def is_constant(self) -> bool:
-        jumps = isinstance(self.model, Bates) and self.model.jump_intensity > 0 and self.spans[:, 0].any()
+        jumps = self.model.jumps.intensity > 0 and self.spans[:, 0].any()
         return not (self.diffuses or jumps)
 
     def mean_of_exponential(self) -> float:
@@ -72,17 +73,15 @@ class Increments:
         Jumps of nearly one size make the transform die and revive along a contour. The envelope never revives.
         """
         depth, curvature = np.zeros((2, *u.shape))
-        if isinstance(model := self.model, Bates) and model.jump_intensity > 0:
+        if (jumps := self.model.jumps).intensity > 0:
             for length, *_, weight, offset in self.spans:
                 power = weight * u + offset
-                jumps = (
-                    model.jump_intensity * length * np.exp(power * (model.jump_mean + power * model.jump_vol**2 / 2))
-                )
-                depth += np.abs(jumps) - jumps.real
-                curvature += np.abs(jumps) * (weight * (model.jump_mean + power.real * model.jump_vol**2)) ** 2
+                term = jumps.intensity * length * np.exp(power * (jumps.mean + power * jumps.vol**2 / 2))
+                depth += np.abs(term) - term.real
+                curvature += np.abs(term) * (weight * (jumps.mean + power.real * jumps.vol**2)) ** 2
         return depth, np.sqrt(curvature)
 
-    def solve(self, u: NDArray[Any]) -> tuple[ComplexArray, ComplexArray, NDArray[np.bool_]]:
+    def solve(self, u: Powers) -> tuple[ComplexArray, ComplexArray, NDArray[np.bool_]]:
         """A and B at the first date and, for real u, whether B stayed finite on the way there."""
         a = np.zeros(u.size, dtype=np.complex128)
         b, finite = a.copy(), np.ones(u.size, dtype=np.bool_)
@@ -93,8 +92,8 @@ class Increments:
                 power = weight * u + offset
                 drift, b, stayed_finite = _riccati(power, b, length, kappa, xi, rho)
                 a += (kappa * theta * drift).sum(axis=0)
-                if isinstance(model := self.model, Bates) and model.jump_intensity > 0:
-                    yearly = _jump_exponent(power, model.jump_intensity, model.jump_mean, model.jump_vol)
+                if (jumps := self.model.jumps).intensity > 0:
+                    yearly = _jump_exponent(power, *jumps)
                     a += (length * yearly).sum(axis=0)
                 finite &= stayed_finite
         return a, b, finite
@@ -115,7 +114,7 @@ class Mixture(Increments):
         numeraires = np.transpose([law.spans[:, -1] for law in laws]).astype(np.intp)
         return cls(laws[0].model, laws[0].spans * [1, 1, 1, 1, 1, 1, 0], numeraires, probabilities)
 
-    def solve(self, u: NDArray[Any]) -> tuple[ComplexArray, ComplexArray, NDArray[np.bool_]]:
+    def solve(self, u: Powers) -> tuple[ComplexArray, ComplexArray, NDArray[np.bool_]]:
         """The whole log moment is in A."""
         parts = np.array_split(u, 1 + u.size * self.numeraires.size // (8 * _BLOCK))
         with np.errstate(all="ignore"):
@@ -124,14 +123,14 @@ class Mixture(Increments):
             a = largest + np.log(self.probabilities @ np.exp(logs - largest))
         return a, np.zeros_like(a), np.asarray(finite.all(axis=0))
 
-    def _each_law(self, u: NDArray[Any]) -> tuple[ComplexArray, NDArray[np.bool_]]:
+    def _each_law(self, u: Powers) -> tuple[ComplexArray, NDArray[np.bool_]]:
         length, kappa, theta, xi, rho, weight, _ = self.spans.T[:, :, None, None]
         power, laws = weight * u + np.array([[0], [1]]), (np.arange(len(length))[:, None], self.numeraires)
         drift, b, finite = _riccati(power, np.zeros(1, dtype=np.complex128), length, kappa, xi, rho, laws)
         a = kappa * theta * drift
-        if isinstance(model := self.model, Bates) and model.jump_intensity > 0:
-            a += (length * _jump_exponent(power, model.jump_intensity, model.jump_mean, model.jump_vol))[laws]
-        return a.sum(axis=0) + b * model.v0, np.broadcast_to(finite, b.shape)
+        if (jumps := self.model.jumps).intensity > 0:
+            a += (length * _jump_exponent(power, *jumps))[laws]
+        return a.sum(axis=0) + b * self.model.v0, np.broadcast_to(finite, b.shape)
 
 
 def constant_log_moment(
@@ -151,7 +150,7 @@ def constant_log_moment(
     return exponent + maturity * _jump_exponent(u, **jumps) if jumps else exponent
 
 
-def _jump_exponent(u: NDArray[Any], jump_intensity: Any, jump_mean: Any, jump_vol: Any) -> NDArray[Any]:
+def _jump_exponent(u: Powers, jump_intensity: Numbers, jump_mean: Numbers, jump_vol: Numbers) -> Powers:
     """What a year of compensated jumps adds to A."""
     return jump_intensity * (
         np.expm1(u * (jump_mean + u * jump_vol**2 / 2)) - u * np.expm1(jump_mean + jump_vol**2 / 2)
@@ -159,13 +158,13 @@ def _jump_exponent(u: NDArray[Any], jump_intensity: Any, jump_mean: Any, jump_vo
 
 
 def _riccati(
-    u: NDArray[Any],
+    u: Powers,
     b: ComplexArray,
     length: FloatArray,
     kappa: FloatArray,
     xi: FloatArray,
     rho: FloatArray,
-    pick: Any = ...,
+    pick: tuple[NDArray[np.intp], NDArray[np.intp]] | EllipsisType = ...,
 ) -> tuple[ComplexArray, ComplexArray, NDArray[np.bool_]]:
     """Carries B back through spans, one a row: its integral over each, its last value, and whether it stayed finite.
 

@@ -9,11 +9,11 @@ from functools import cache
 
 import numpy as np
 
-from pricer.models import SABR
+from pricer.analytic.sabr.parameters import SabrParameters
 from samplers.support.checks import FloatArray
 
 
-def normal_time_value(model: SABR, forward: float, strike: float, maturity: float) -> float:
+def normal_time_value(model: SabrParameters, forward: float, strike: float, maturity: float) -> float:
     """At beta 0, with no boundary and nu > 0."""
     time, scale, rho = model.nu**2 * maturity, model.alpha / model.nu, model.rho
     gap = (strike - forward) / scale
@@ -29,7 +29,7 @@ def normal_time_value(model: SABR, forward: float, strike: float, maturity: floa
     return scale / math.pi * float(weights @ (_beyond(time, s) * np.sqrt(np.maximum(1 - sine**2, 0.0))))
 
 
-def uncorrelated_time_value(model: SABR, forward: float, strike: float, maturity: float) -> float:
+def uncorrelated_time_value(model: SabrParameters, forward: float, strike: float, maturity: float) -> float:
     """At rho 0, with 0 < beta < 1 and nu > 0, for a positive shifted forward and strike."""
     time, b = model.nu**2 * maturity, 1 - model.beta
     near, far = (model.nu / model.alpha * abs(strike**b + sign * forward**b) / b for sign in (-1, 1))

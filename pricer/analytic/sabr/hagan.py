@@ -8,11 +8,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import exprel
 
-from pricer.models import SABR
+from pricer.analytic.sabr.parameters import SabrParameters
 from samplers.support.checks import FloatArray
 
 
-def black_vol(model: SABR, forward: float, strikes: ArrayLike, maturity: float) -> FloatArray:
+def black_vol(model: SabrParameters, forward: float, strikes: ArrayLike, maturity: float) -> FloatArray:
     """The Black volatility of forward + shift (equation 2.17), or NaN where a shifted level is not positive."""
     alpha, beta, b = model.alpha, model.beta, 1 - model.beta
     with np.errstate(all="ignore"):
@@ -23,7 +23,7 @@ def black_vol(model: SABR, forward: float, strikes: ArrayLike, maturity: float) 
         return leading * (1 + maturity * ((b * level) ** 2 / 24 + _vol_of_vol_term(model, beta * level)))
 
 
-def normal_vol(model: SABR, forward: float, strikes: ArrayLike, maturity: float) -> FloatArray:
+def normal_vol(model: SabrParameters, forward: float, strikes: ArrayLike, maturity: float) -> FloatArray:
     """The Bachelier volatility (equation B.69), or NaN where beta > 0 and a shifted level is not positive."""
     alpha, beta, b = model.alpha, model.beta, 1 - model.beta
     distance = forward - np.asarray(strikes, dtype=np.float64)
@@ -38,7 +38,9 @@ def normal_vol(model: SABR, forward: float, strikes: ArrayLike, maturity: float)
         return leading * (1 + maturity * (_vol_of_vol_term(model, beta * level) - beta * (2 - beta) * level**2 / 24))
 
 
-def _middle_and_log_moneyness(model: SABR, forward: float, strikes: ArrayLike) -> tuple[FloatArray, FloatArray]:
+def _middle_and_log_moneyness(
+    model: SabrParameters, forward: float, strikes: ArrayLike
+) -> tuple[FloatArray, FloatArray]:
     start, ends = forward + model.shift, np.asarray(strikes, dtype=np.float64) + model.shift
     ends = np.where((ends > 0) & (start > 0), ends, np.nan)
     return np.sqrt(start * ends), np.log(start / ends)
@@ -50,5 +52,5 @@ def _smile(z: FloatArray, rho: float) -> FloatArray:
     return np.where(z == 0, 1.0, z / (2 * np.arctanh(np.clip(half, -1, 1))))
 
 
-def _vol_of_vol_term(model: SABR, slope: FloatArray | float) -> FloatArray | float:
+def _vol_of_vol_term(model: SabrParameters, slope: FloatArray | float) -> FloatArray | float:
     return model.rho * model.nu * slope / 4 + (2 - 3 * model.rho**2) * model.nu**2 / 24

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg.lapack import dgtsv
 
-from pricer.models import SABR
+from pricer.analytic.sabr.parameters import SabrParameters
 from samplers.support.checks import FloatArray
 
 _THETA = 1 / 3  # The least weight at which the modified Craig-Sneyd scheme is stable.
@@ -19,7 +19,7 @@ _LEVEL_CELLS, _VOL_CELLS, _TIME_STEPS = 48, 20, 12  # At refinement 1.
 _STENCIL = 6
 
 
-def puts(model: SABR, forward: float, strikes: FloatArray, maturity: float, refinement: int) -> FloatArray:
+def puts(model: SabrParameters, forward: float, strikes: FloatArray, maturity: float, refinement: int) -> FloatArray:
     """Undiscounted puts, for a positive shifted forward and strikes. The error falls as 1 / refinement^2."""
     starts, log_vols = forward / strikes, math.log(model.alpha) - (1 - model.beta) * np.log(strikes)
     vol_nodes = _log_vol_nodes(log_vols, model.nu * math.sqrt(maturity), refinement)
@@ -38,7 +38,9 @@ def _log_vol_nodes(log_vols: FloatArray, spread: float, refinement: int) -> Floa
     return middle + scale * np.sinh(math.asinh(reach / scale) * np.linspace(-1, 1, _VOL_CELLS * refinement + 1))
 
 
-def _level_nodes(model: SABR, starts: FloatArray, log_vols: FloatArray, maturity: float, refinement: int) -> FloatArray:
+def _level_nodes(
+    model: SabrParameters, starts: FloatArray, log_vols: FloatArray, maturity: float, refinement: int
+) -> FloatArray:
     """Forwards crowded round the strike, in the variable (F^b - 1) / b whose volatility is sigma."""
     b = max(1 - model.beta, 1e-9)
     low, high = math.log(min(starts.min(), 1.0)), math.log(max(starts.max(), 1.0))
@@ -65,7 +67,7 @@ class _Equation:
     vol_slope: FloatArray
 
     @classmethod
-    def on(cls, model: SABR, levels: FloatArray, log_vols: FloatArray) -> "_Equation":
+    def on(cls, model: SabrParameters, levels: FloatArray, log_vols: FloatArray) -> "_Equation":
         vols, backbone = np.exp(log_vols)[:, None], levels**model.beta
         slope, curvature = _differences(levels)
         vol_slope, vol_curvature = (_matrix(weights) for weights in _differences(log_vols))

@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike
 from scipy.special import gammainc
 
 from pricer.analytic import black
-from pricer.analytic.sabr import exact as sabr_exact
-from pricer.models import SABR
+from pricer.analytic.sabr import exact
+from pricer.analytic.sabr.parameters import SabrParameters
 from samplers.support.checks import FloatArray
 
 _LEAST_SPREAD = 1e-6  # The formulas divide by nu. This floor on nu sqrt(T) moves a price by less than that share.
@@ -29,7 +29,9 @@ class Reference:
     method: str
 
 
-def european(model: SABR, forward: float, strikes: ArrayLike, maturity: float, sign: float) -> FloatArray | None:
+def european(
+    model: SabrParameters, forward: float, strikes: ArrayLike, maturity: float, sign: float
+) -> FloatArray | None:
     """The undiscounted price, or None where finite differences do not settle, or for a call that parity cannot give."""
     if sign > 0 and not is_martingale(model):
         return None
@@ -40,27 +42,28 @@ def european(model: SABR, forward: float, strikes: ArrayLike, maturity: float, s
 
 
 @np.errstate(over="ignore", invalid="ignore")  # The formulas overflow where nu^2 T is in the thousands.
-def reference(model: SABR, forward: float, strikes: FloatArray, maturity: float) -> Reference:
+def reference(model: SabrParameters, forward: float, strikes: FloatArray, maturity: float) -> Reference:
     """By a formula where there is one, and otherwise by finite differences."""
     check_forward(model, forward)
     forward, strikes = forward + model.shift, strikes + model.shift
     has_value = (strikes > 0) | (model.beta == 0)
     strikes = np.where(has_value, strikes, forward)
     floored = replace(model, nu=max(model.nu, _LEAST_SPREAD / math.sqrt(maturity)))
+    values: ArrayLike
     if model.beta == 1 and model.nu == 0:
         values = black.price(forward, strikes, model.alpha * math.sqrt(maturity), np.where(strikes < forward, -1, 1))
     elif model.beta == 0:
-        values = [sabr_exact.normal_time_value(floored, forward, strike, maturity) for strike in strikes]
+        values = [exact.normal_time_value(floored, forward, strike, maturity) for strike in strikes]
     elif model.beta <= _MOST_BETA_FOR_FORMULA and 0 in (model.rho, model.nu):
-        values = [sabr_exact.uncorrelated_time_value(floored, forward, strike, maturity) for strike in strikes]
+        values = [exact.uncorrelated_time_value(floored, forward, strike, maturity) for strike in strikes]
     else:
         found = _finite_differences(floored, forward, strikes, maturity)
         return replace(found, time_values=found.time_values * has_value, errors=found.errors * has_value)
-    values = np.maximum(values, 0.0) * has_value
-    return Reference(values, np.zeros(len(strikes)), bool(np.isfinite(values).all()), "an exact formula")
+    exactly = np.maximum(values, 0.0) * has_value
+    return Reference(exactly, np.zeros(len(strikes)), bool(np.isfinite(exactly).all()), "an exact formula")
 
 
-def cdf(model: SABR, forward: float, levels: FloatArray, maturity: float) -> tuple[FloatArray, FloatArray]:
+def cdf(model: SabrParameters, forward: float, levels: FloatArray, maturity: float) -> tuple[FloatArray, FloatArray]:
     """The chance of ending at or below each level, as the put's slope, and its error. NaN too close to zero."""
     start, shifted = forward + model.shift, levels + model.shift
     bumps = np.full(len(levels), 1e-3 * model.alpha * abs(start) ** model.beta * math.sqrt(maturity))
@@ -78,14 +81,14 @@ def cdf(model: SABR, forward: float, levels: FloatArray, maturity: float) -> tup
     return values, errors
 
 
-def _finite_differences(model: SABR, forward: float, strikes: FloatArray, maturity: float) -> Reference:
+def _finite_differences(model: SabrParameters, forward: float, strikes: FloatArray, maturity: float) -> Reference:
     """Extrapolates from each pair of grids, and refines until two extrapolations agree."""
-    from pricer.analytic.sabr import pde as sabr_pde
+    from pricer.analytic.sabr import pde
 
     puts: list[FloatArray] = []
     limits: list[FloatArray] = []
     for level, refinement in enumerate(_REFINEMENTS):
-        puts.append(sabr_pde.puts(model, forward, strikes, maturity, refinement))
+        puts.append(pde.puts(model, forward, strikes, maturity, refinement))
         if level > 0:
             limits.append(puts[-1] + (puts[-1] - puts[-2]) / ((refinement / _REFINEMENTS[level - 1]) ** 2 - 1))
         if level > 1:
@@ -98,7 +101,7 @@ def _finite_differences(model: SABR, forward: float, strikes: FloatArray, maturi
     return Reference(values, errors, trusted, "finite differences")
 
 
-def check_forward(model: SABR, forward: float) -> None:
+def check_forward(model: SabrParameters, forward: float) -> None:
     if model.beta > 0 and forward + model.shift <= 0:
         raise ValueError(
             f"forward must be above minus the shift ({0 - model.shift:g}), got {forward:g}. "
@@ -106,12 +109,12 @@ def check_forward(model: SABR, forward: float) -> None:
         )
 
 
-def is_martingale(model: SABR) -> bool:
+def is_martingale(model: SabrParameters) -> bool:
     """At beta 1 with rho > 0 the forward's mean falls with time (Jourdain 2004)."""
     return not (model.beta == 1 and model.rho > 0 and model.nu > 0)
 
 
-def has_heavy_tail(model: SABR, forward: float, maturity: float, order: float = 3.0) -> bool:
+def has_heavy_tail(model: SabrParameters, forward: float, maturity: float, order: float = 3.0) -> bool:
     """Whether the paths that carry the forward's moment of this order lie over 4 deviations out.
 
     The leading term of Hagan's expansion gives the level at each distance, and Black's d2 how rare that level is.

@@ -8,10 +8,11 @@ from itertools import product
 import numpy as np
 
 from pricer.analytic.heston import fourier
+from pricer.analytic.heston.dynamics import Dynamics
 from pricer.calibration.solvers.filon import FilonPricer
 from pricer.calibration.solvers.search import Errors, Range, Search, Solution, Values
 from pricer.calibration.surface import Surface
-from pricer.models import Bates, Heston, HestonFamily
+from pricer.models import Bates, Heston
 from samplers.support.checks import FloatArray
 from samplers.support.progress import progress
 
@@ -92,6 +93,6 @@ def _errors(
     return errors
 
 
-def reference_vols(model: HestonFamily, surface: Surface) -> FloatArray:
+def reference_vols(model: Dynamics, surface: Surface) -> FloatArray:
     values = fourier.european(model, surface.forward, surface.strike, surface.maturity, surface.sign)
     return surface.vols_of(np.minimum(values, (1 - 1e-9) * np.minimum(surface.forward, surface.strike)))

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
+import numpy as np
 
 from pricer.cli.flags.help import Sectioned
 from pricer.cli.flags.options import estimator_options, model_options, run_keywords, run_options
@@ -14,23 +15,23 @@ from pricer.cli.printing.clock import Clock
 from pricer.cli.printing.output import (
     csv_text,
     emit,
-    fixed_point,
     format_option,
     json_text,
-    with_error,
     with_greek_columns,
 )
+from pricer.digits import fixed_point
 from pricer.market import Market, PricingWarning
-from pricer.models import Model
+from pricer.models import MODELS, Model, model_commands
 from pricer.models.presets import PRESETS
-from pricer.products.registry import name_of
+from pricer.products.registry import PRODUCTS
 from samplers.support import checks
 from samplers.support.atomic import overwritten, replacing
 
 if TYPE_CHECKING:
-    from pricer.book.trade import BookResult, Trade
+    from pricer.book.results import BookResult
+    from pricer.book.trade import Trade
 
-_MODELS = ("heston", "bates", "sabr")
+_MODELS = model_commands()
 _GREEKS_IN_TABLE = ("delta", "gamma", "vega", "rho", "theta")
 
 
@@ -112,15 +113,15 @@ class _Models:
 def _models(flags: Flags) -> _Models:
     """The file or the preset names the model, or else the parameters given do. Jumps turn Heston into Bates."""
     given = {key for name in _MODELS for key in parameter_names(name) if flags[key] is not None}
-    own = {name: given - set(parameter_names("heston")) & set(parameter_names(name)) for name in _MODELS}
-    name, maturities = "sabr" if own["sabr"] else "heston", []
-    reader = SetupReader(flags)
+    reader, name, maturities = SetupReader(flags), "heston", []
     if (stored := reader.stored) is not None:
-        name = stored.name.removeprefix("piecewise-")
+        name = MODELS[stored.name].command
         maturities = sorted(time for time in stored.entries if time is not None)
     elif flags["preset"] is not None:
         name = PRESETS[checks.one_of("preset", flags["preset"], PRESETS)].model.name
-    name = "bates" if name == "heston" and own["bates"] else name
+    is_named = stored is not None or flags["preset"] is not None
+    rivals = [other for other in _MODELS if not is_named or issubclass(MODELS[other], MODELS[name])]
+    name = max([name, *rivals], key=lambda other: len(given & set(parameter_names(other))))
     if foreign := sorted(given - set(parameter_names(name))):
         raise ValueError(f"{flag(foreign[0])} does not apply to the {name} model.")
     setup = reader.read(name, maturities[0] if maturities else None)
@@ -141,12 +142,15 @@ def _document(models: _Models, trades: "list[Trade]", result: "BookResult", flag
     rows = [
         {
             "id": trade.id,
-            "product": name_of(trade.product),
+            "product": PRODUCTS.name_of(type(trade.product)),
             "quantity": trade.quantity,
             "price": result.price[place],
             "stderr": result.stderr[place],
             "value": trade.quantity * result.price[place],
-            "greeks": {name: {"value": g.value[place], "stderr": g.stderr[place]} for name, g in result.greeks.items()},
+            "greeks": {
+                name: {"value": np.take(g.value, place), "stderr": np.take(g.stderr, place)}
+                for name, g in result.greeks.items()
+            },
         }
         for place, trade in enumerate(trades)
     ]
@@ -168,7 +172,7 @@ def _run_line(result: "BookResult", flags: Flags) -> str:
 def _footer(result: "BookResult", output: Path | None, clock: Clock) -> list[str]:
     totals = {"value": result.total, **result.total_greeks}
     width = max(map(len, totals))
-    lines = [f"Total {name:{width}}  {with_error(total.value, total.stderr)}" for name, total in totals.items()]
+    lines = [f"Total {name:{width}}  {total}" for name, total in totals.items()]
     count = len(result.ids)
     return [
         *lines,

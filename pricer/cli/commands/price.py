@@ -1,22 +1,40 @@
-"""What `pricer heston`, `bates` and `sabr` share: from flags to a priced product."""
+"""`pricer heston`, and the same command for every other model: from flags to a priced product."""
 
 import math
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
+import click
+
+from pricer.cli.flags.help import Sectioned
 from pricer.cli.flags.options import estimator_options, model_options, run_keywords, run_options, stacked
-from pricer.cli.flags.product_options import PRODUCT_FIELDS, product_options
+from pricer.cli.flags.product_options import product_options
 from pricer.cli.flags.setup import Flags, Setup, SetupReader
 from pricer.cli.printing.clock import Clock
 from pricer.cli.printing.figure import plot_option
 from pricer.cli.printing.output import format_option
-from pricer.products.registry import product_from_text
+from pricer.models import MODELS
+from pricer.models.presets import DEFAULT_PRESETS
+from pricer.products.parts.base import Contract
+from pricer.products.registry import every_term, product_from_text
 
 if TYPE_CHECKING:
     from pricer.cli.printing.report import Report
 
 
-def pricing_options(name: str) -> Callable[[Any], Any]:
+def model_command(name: str) -> click.Command:
+    default = f"With no model flag, the preset {DEFAULT_PRESETS[name]} runs. " if name in DEFAULT_PRESETS else ""
+    description = f"Price a product under {MODELS[name].title}.\n\n{default}Flags override a preset or a model file."
+
+    @click.command(name, cls=Sectioned, help=description)
+    @_options(name)
+    def command(**flags: Any) -> None:
+        _priced(name, flags).print()
+
+    return command
+
+
+def _options(name: str) -> Callable[[Any], Any]:
     return stacked(
         product_options,
         model_options(name),
@@ -27,15 +45,14 @@ def pricing_options(name: str) -> Callable[[Any], Any]:
     )
 
 
-def priced(name: str, flags: Flags) -> "Report":
-    """Prices what the flags describe. The caller may add to the report before it prints it."""
+def _priced(name: str, flags: Flags) -> "Report":
     clock, reader = Clock(), SetupReader(flags)
     setup = reader.read(name)
     product = _product(setup, flags)
-    if (maturity := product.dates()[-1]) != setup.maturity:  # A list of dates has its own, and so may have its model.
+    if (maturity := product.times[-1]) != setup.maturity:  # A list of dates has its own, and so may have its model.
         setup = reader.read(name, maturity)
         product = _product(setup, flags)
-    if flags["plot"] and not any(isinstance(getattr(product, key, None), tuple) for key in ("strike", "moneyness")):
+    if flags["plot"] and not product.shape:
         raise ValueError("--plot draws against the strike, so it needs a list of strikes.")
 
     from pricer.book.lone import price
@@ -48,8 +65,8 @@ def priced(name: str, flags: Flags) -> "Report":
     return Report(setup, product, result, flags, clock)
 
 
-def _product(setup: Setup, flags: Flags) -> Any:
-    name, fields = flags["product"], {key: flags[key] for key in PRODUCT_FIELDS if key != "product"}
+def _product(setup: Setup, flags: Flags) -> Contract:
+    name, fields = flags["product"], {key: flags[key] for key in every_term()}
     is_european = (name or "european").strip().lower() == "european" and fields["payoff"] is None
     strike = _strip(setup) if is_european else None
     return product_from_text(
@@ -59,11 +76,9 @@ def _product(setup: Setup, flags: Flags) -> Any:
 
 def _strip(setup: Setup) -> tuple[float, ...]:
     """Five round strikes about the spot, some half a standard deviation apart."""
-    from pricer.analytic import spot_law
-
     model, market = setup.model, setup.market
-    room = market.spot + getattr(model, "shift", 0.0) if getattr(model, "beta", 1) > 0 else math.inf
-    wanted = min(max(spot_law.deviation(model, market, setup.maturity) / 2, abs(market.spot) / 1000), room / 4)
+    room = math.inf if model.is_normal else market.spot + model.shift
+    wanted = min(max(model.deviation(market, setup.maturity) / 2, abs(market.spot) / 1000), room / 4)
     if not wanted > 0:
         return (market.spot,)
     decade = 10.0 ** math.floor(math.log10(wanted))

@@ -11,8 +11,10 @@ from pricer.cli.flags.options import model_options, run_keywords, run_options
 from pricer.cli.flags.setup import Flags, Setup, SetupReader
 from pricer.cli.printing.clock import Clock
 from pricer.cli.printing.figure import figure, plot_option
-from pricer.cli.printing.output import emit, fixed_point, format_option
+from pricer.cli.printing.output import emit, format_option
+from pricer.digits import fixed_point
 from pricer.market.dates import MAX_DATES, SAME_TIME, Schedule, increasing_times, years
+from pricer.models import model_commands
 from pricer.paths import Paths
 from samplers.support import checks
 from samplers.support.checks import FloatArray
@@ -39,7 +41,7 @@ def _add_command(name: str) -> None:
         _run(name, flags)
 
 
-for _name in ("heston", "bates", "sabr"):
+for _name in model_commands():
     _add_command(_name)
 
 

@@ -2,11 +2,11 @@
 
 import click
 
-from pricer.cli.flags.product_options import PRODUCT_FIELDS
+from pricer.cli.flags.product_options import product_fields
 
 _SECTIONS = {
     "Market": ("spot", "forward", "rate", "dividend", "today"),
-    "Product": PRODUCT_FIELDS,
+    "Product": (),
     "Run": ("scheme", "paths", "steps", "seed", "random", "threads", "scheduler", "tolerance", "plain", "greeks"),
     "Reading files": ("date_order", "decimal", "encoding", "sheet"),
     "Output": ("output_format", "output", "plot"),
@@ -18,9 +18,10 @@ class Sectioned(click.Command):
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         sections: dict[str, list[tuple[str, str]]] = {title: [] for title in ("Model", *_SECTIONS)}
+        by_title = _SECTIONS | {"Product": product_fields()}
         for parameter in self.get_params(ctx):
             if isinstance(parameter, click.Option) and (record := parameter.get_help_record(ctx)):
-                homes = (title for title, names in _SECTIONS.items() if parameter.name in names)
+                homes = (title for title, names in by_title.items() if parameter.name in names)
                 sections[next(homes, "Model" if parameter in self.params else "Output")].append(record)
         for title, records in sections.items():
             if records:

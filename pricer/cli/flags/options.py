@@ -6,24 +6,12 @@ from typing import Any
 
 import click
 
-from pricer.cli.flags.setup import Flags, flag, parameter_names, preset_names
+from pricer.cli.flags.setup import Flags, flag, preset_names
 from pricer.cli.flags.table_options import table_options
 from pricer.cli.flags.values import COUNT, NUMBER
-
-_PARAMETERS = {
-    "v0": "Initial variance: 0.04 is a volatility of 20%.",
-    "kappa": "Speed of mean reversion.",
-    "theta": "Long-run variance.",
-    "xi": "Volatility of variance.",
-    "rho": "Correlation of the spot and its volatility.",
-    "jump_intensity": "Jumps a year.",
-    "jump_mean": "Mean of a jump in the log spot.",
-    "jump_vol": "Standard deviation of a jump in the log spot.",
-    "alpha": "Initial volatility.",
-    "beta": "Exponent of the forward, from 0 to 1.",
-    "nu": "Volatility of volatility.",
-    "shift": "Added to the forward and the strikes, for negative rates.",
-}
+from pricer.declared import declared
+from pricer.models import MODELS
+from pricer.models.contract import Parameter
 
 
 def stacked(*decorators: Callable[[Any], Any]) -> Callable[[Any], Any]:
@@ -37,10 +25,11 @@ def stacked(*decorators: Callable[[Any], Any]) -> Callable[[Any], Any]:
 
 def model_options(*names: str) -> Callable[[Any], Any]:
     """The flags that `SetupReader` reads for any of these models, but for `--maturity`."""
-    keys = dict.fromkeys(key for name in names for key in parameter_names(name))
-    aliases = {"xi": ("--gamma", "--sigma", "--vol-of-vol"), "nu": () if "xi" in keys else ("--vol-of-vol",)}
+    every = {key: each for name in names for key, each in declared(MODELS[name], Parameter).items()}
+    owners = {alias: key for key, each in reversed(every.items()) for alias in each.aliases}  # The first model's.
     parameters = [
-        click.option(flag(key), *aliases.get(key, ()), key, type=NUMBER, help=_PARAMETERS[key]) for key in keys
+        click.option(flag(key), *(flag(a) for a in each.aliases if owners[a] == key), key, type=NUMBER, help=each.help)
+        for key, each in every.items()
     ]
     presets = dict.fromkeys(preset for name in names for preset in preset_names(name))
     return stacked(

@@ -8,31 +8,31 @@ from typing import Any
 import numpy as np
 
 from pricer.analytic.heston.contour import NotConverged
-from pricer.analytic.reference import reference_or_none
-from pricer.book.lone import Result
+from pricer.book.results import Result
 from pricer.cli.flags.setup import Flags, Setup, listed
 from pricer.cli.printing.clock import Clock
 from pricer.cli.printing.figure import figure
-from pricer.cli.printing.output import emit, fixed_point, table_text, with_error, with_greek_columns
+from pricer.cli.printing.output import emit, table_text, with_greek_columns
+from pricer.digits import fixed_point, with_error
 from pricer.market import PricingWarning
-from pricer.models import SABR
 from pricer.models.smile import Smile
 from pricer.products.european import European
 from pricer.products.parts import terms
-from pricer.products.registry import name_of
+from pricer.products.parts.base import Contract
+from pricer.products.parts.door import reference_or_none
+from pricer.products.parts.schedule import Stored
+from pricer.products.registry import PRODUCTS
 
 
 class Report:
-    """A command may add `columns` (with their `formats`), `curves` to plot, `notes` and `extra` JSON keys."""
-
-    def __init__(self, setup: Setup, product: Any, result: Result, flags: Flags, clock: Clock) -> None:
+    def __init__(self, setup: Setup, product: Contract, result: Result, flags: Flags, clock: Clock) -> None:
         self._clock = clock
         self.setup, self.product, self.result, self._flags = setup, product, result, flags
-        self._key = "moneyness" if hasattr(product, "moneyness") else "strike"
+        self._key = product.strip_term() or "strike"
         self.smile = Smile(setup.model, setup.market, setup.maturity) if isinstance(product, European) else None
         money = fixed_point(np.max(np.abs(result.price)), digits=7)
         self.columns: dict[str, Any] = {
-            "strike": getattr(product, self._key, None),
+            "strike": product.strip,
             "price": result.price,
             "stderr": result.stderr,
             "implied_vol": None,
@@ -44,8 +44,9 @@ class Report:
         self.curves: dict[str, Any] = {}
         self.notes: list[str] = []
         self.extra: dict[str, Any] = {}
-        if self.smile is not None:
-            self._add_volatilities(self.smile)
+        if self.smile is not None and isinstance(product, European):
+            self._add_volatilities(self.smile, terms.sign(product.type))
+            self._add_approximation(self.smile)
 
     def print(self) -> None:
         flags, result = self._flags, self.result
@@ -54,7 +55,7 @@ class Report:
             self._draw(flags["plot"])
             self._clock.lap("plot")
         rows, greeks = self._rows(), self._greeks()
-        name = name_of(self.product)
+        name = PRODUCTS.name_of(type(self.product))
         contract = _terms(self.product)
         statistics = {key: vars(estimate) for key, estimate in result.statistics.items()}
         results = [{**row, "greeks": own} for row, own in zip(rows, greeks, strict=True)]
@@ -77,8 +78,8 @@ class Report:
         footer.append(f"Took {self._clock}.")
         emit(flags["output_format"], document, rows, formats=self.formats, heading=heading, footer=footer)
 
-    def _add_volatilities(self, smile: Smile) -> None:
-        columns, sign = self.columns, terms.sign(self.product.type)
+    def _add_volatilities(self, smile: Smile, sign: float) -> None:
+        columns = self.columns
         vols = smile.implied_vol(columns["price"], columns["strike"], sign)
         with np.errstate(all="ignore"):  # A time value that rounding could account for implies nothing.
             scale = np.abs(columns["strike"]) + abs(self.setup.market.spot)
@@ -93,8 +94,26 @@ class Report:
         if exact is not None:
             self._check_against_reference()
 
+    def _add_approximation(self, smile: Smile) -> None:
+        """Where the model's usual formula fails, a table says how, and JSON and CSV have no value."""
+        model, forward = smile.model, float(smile.market.forward(smile.maturity))
+        if (found := model.approximate_smile(forward, self.product.strikes, smile.maturity)) is None:
+            return
+        name, vols = found
+        sound = np.where(np.isfinite(vols) & (vols > 0), vols, np.nan)
+        in_words = np.where(np.isnan(sound), np.where(vols < 0, "negative", "undefined"), sound.astype(object))
+        self.columns[f"{name.lower()}_vol"] = in_words if self._flags["output_format"] == "table" else sound
+        self.formats[f"{name.lower()}_vol"] = self.formats["implied_vol"]
+        self.curves[f"{name}'s approximation"] = sound
+        self.extra["vol_convention"] = smile.convention
+        self.notes.append(f"Volatilities are {smile.convention}. {name}'s is an approximation, shown for comparison.")
+        if self.columns["reference"] is None:
+            self.notes.append("No reference is shown: no deterministic method is good to 1 bp at all these strikes.")
+        if model.absorbed_at is None:
+            self.notes.append("Absorbed: none, at these parameters.")
+
     def _check_against_reference(self) -> None:
-        columns, allowed = self.columns, 3 if isinstance(self.setup.model, SABR) else 1
+        columns, allowed = self.columns, 1 if self.setup.model.is_exact else 3
         if (wrong := np.abs(columns["error_bp"]) > allowed + 5 * columns["stderr_bp"]).any():
             strikes = listed({"strike": tuple(np.atleast_1d(columns["strike"])[np.atleast_1d(wrong)].tolist())})
             message = f"At {strikes} the price misses the reference by more than its standard error explains."
@@ -146,7 +165,7 @@ class Report:
             axis.legend()
 
 
-def _reference(product: Any, setup: Setup) -> Any:
+def _reference(product: Contract, setup: Setup) -> Any:
     try:
         return reference_or_none(product, setup.model, setup.market)
     except NotConverged as error:
@@ -154,17 +173,17 @@ def _reference(product: Any, setup: Setup) -> Any:
         return None
 
 
-def _terms(product: Any) -> dict[str, Any]:
+def _terms(product: Contract) -> dict[str, Any]:
     values = {item.name: getattr(product, item.name) for item in fields(product)}
     return {name: tuple(value) if isinstance(value, tuple) else value for name, value in values.items()}
 
 
-def _for_heading(product: Any) -> dict[str, Any]:
+def _for_heading(product: Contract) -> dict[str, Any]:
     shown = {name: value for name, value in _terms(product).items() if value != ()}
     if "strike" in shown and not isinstance(shown["strike"], float):
         shown["strike"] = "floating" if shown["strike"] is None else None  # A list is in the table.
-    if hasattr(product.dates, "given"):
-        shown["dates"] = "continuous" if product.dates.given is None else product.dates.given or "none"
+    if isinstance(dates := vars(product).get("dates"), Stored):
+        shown["dates"] = "continuous" if dates.given is None else dates.given or "none"
     return shown
 
 

@@ -1,6 +1,6 @@
 """Random streams: the normals of a block, given its index."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,7 +24,7 @@ class PseudoStream:
 
     def __init__(self, seed: int, inputs: int, steps: FloatArray, purpose: int = 0) -> None:
         self._shape = (inputs, len(steps))
-        self._key: Any = np.random.SeedSequence(seed, spawn_key=(purpose,)).generate_state(3)
+        self._key = np.random.SeedSequence(seed, spawn_key=(purpose,)).generate_state(3).astype(np.uint32)
 
     def normals(self, block: Block) -> Normals:
         """Indexed (input, step, path)."""

@@ -65,10 +65,10 @@ def about_meaning(table: Table, points: Points, kind: str) -> Iterator[str]:
 
 def about_values(curve: ZeroCurve, kind: str) -> Iterator[str]:
     """Where the curve is unlike any market's."""
-    if curve.times[-1] > 100 or curve.times[0] >= 28:
-        yield f"its last maturity is {curve.times[-1]:g} years. For days, name the column 'days'."
+    if curve.pillars[-1] > 100 or curve.pillars[0] >= 28:
+        yield f"its last maturity is {curve.pillars[-1]:g} years. For days, name the column 'days'."
     lowest = -0.03 if kind == "rate" else -0.25
-    points = list(zip(curve.times, curve.rates, strict=True))
+    points = list(zip(curve.pillars, curve.rates, strict=True))
     if absurd := [(time, rate) for time, rate in points if not lowest <= rate <= 0.25]:
         time, rate = absurd[0]
         yield f"the {kind} at {time:.4g} years comes to {rate:.2%}. Check its units, and the name of its column."

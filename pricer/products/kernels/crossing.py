@@ -13,15 +13,16 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from pricer.analytic import spot_law
 from pricer.market import Market, PricingWarning
-from pricer.models import SABR, Bates, Model
+from pricer.models import Model
 from pricer.paths import Paths
-from pricer.products.parts import fixings
 from samplers.kernels.compiled import inline, kernel
 from samplers.kernels.vectormath import exp32, f32
 from samplers.support.checks import FloatArray
+
+Singles = NDArray[np.float32]
 
 _FEWEST_STEPS, _MOST_STEPS = 40, 4096
 _FAR = 1e12  # Stands for a barrier that is absent, on the bridge's scale.
@@ -29,17 +30,9 @@ _FAR = 1e12  # Stands for a barrier that is absent, on the bridge's scale.
 
 def step_count(model: Model, market: Market, maturity: float, lower: float, upper: float) -> int:
     """An even number of steps over which the volatility changes little, and the spot rarely crosses the corridor."""
-    if isinstance(model, SABR):
-        variance = model.alpha**2 * maturity
-        relative = spot_law.deviation(model, market, maturity) / (market.spot + model.shift) if model.beta else 0.0
-        needed = 32 * (model.nu**2 * maturity + relative**2)
-    else:
-        variance = max(spot_law.total_variance(model, maturity), 1e-12)
-        xi, kappa = float(np.max(model.xi)), float(np.max(model.kappa))
-        jumps = model.jump_intensity if isinstance(model, Bates) else 0.0
-        skew = float(np.max(np.square(model.rho)))
-        needed = maturity * ((4 + 5 * skew) * xi**2 * maturity / variance + 4 * kappa + 64 * jumps)
-    low, high = bridge_scale(model, np.array([lower, upper]))
+    needed, variance = model.watching(market, maturity)
+    low, high = _scaled(model, np.array([lower, upper]))
+    # A step's deviation is at most a quarter of the corridor, so that it all but never touches both sides.
     needed = max(needed, 16 * variance / max(high - low, 1e-12) ** 2, _FEWEST_STEPS)
     if needed > _MOST_STEPS:
         warnings.warn(
@@ -56,21 +49,20 @@ def watch(
 ) -> FloatArray:
     """The chance of staying in each corridor and, if asked, the value of 1 paid on leaving it: (corridor, path)."""
     times, bounds = np.concatenate([[0.0], paths.times]), np.array(corridors)
-    # SABR's local volatility is that of the forward to the last date.
-    growth = fixings.growth_to_last(paths, market) if isinstance(model, SABR) else np.ones(times.size)
-    today = bridge_scale(model, market.spot * growth[0])
-    scaled = bridge_scale(model, paths.spot.T * growth[1:, None]) if isinstance(model, SABR) else np.log(paths.spot.T)
+    growth = paths.growth_to_last(market) if model.drives_last_forward else np.ones(times.size)
+    today = _scaled(model, np.asarray(market.spot * growth[0]))
+    scaled = np.log(paths.spot.T) if model.transform else _scaled(model, paths.spot.T * growth[1:, None])
     walk = np.zeros((times.size, len(paths.spot)), dtype=np.float32)
     np.subtract(scaled, today, out=walk[1:])
-    floor = -model.shift if isinstance(model, SABR) and 0 < model.beta < 1 else -np.inf
+    floor = -np.inf if model.absorbed_at is None else model.absorbed_at
     owners, sides = np.nonzero(np.isfinite(bounds) & (bounds > floor))
-    levels = (bridge_scale(model, np.outer(bounds[owners, sides], growth)) - today).astype(np.float32)
+    levels = (_scaled(model, np.outer(bounds[owners, sides], growth)) - today).astype(np.float32)
     rows = (walk, np.ascontiguousarray(paths.integrated_variance.T), levels, owners.copy(), 2.0 * sides - 1)
 
-    def on_every(stride: int) -> Any:
+    def on_every(stride: int) -> Singles:
         ends = times[::stride]
         result = np.zeros((2, len(bounds), len(paths.spot)), dtype=np.float32)
-        _watch(*rows, _skews(model, ends), market.discount(ends), stride, pays_at_hit, result[0], result[1])
+        _watch(*rows, model.skews(ends), market.discount(ends), stride, pays_at_hit, result[0], result[1])
         return result
 
     result: FloatArray = np.subtract(2 * on_every(1), on_every(2), dtype=np.float64)
@@ -84,26 +76,8 @@ def watch(
     return result
 
 
-def bridge_scale(model: Model, level: Any) -> Any:
-    """The integral of one over the local volatility (Lamperti's transform)."""
-    beta, shift = (model.beta, model.shift) if isinstance(model, SABR) else (1.0, 0.0)
-    if beta > 0:
-        with np.errstate(divide="ignore"):
-            level = np.log(np.maximum(level + shift, 0.0))
-        level = level if beta == 1 else np.expm1((1 - beta) * level) / (1 - beta)
-    return np.clip(level, -_FAR, _FAR)
-
-
-def _skews(model: Model, times: FloatArray) -> FloatArray:
-    """For each step, (p, q) such that its integrated variance I rises by p + q sqrt(I) for a unit rise in the walk."""
-    steps = np.diff(times)
-    skews = np.zeros((steps.size, 2))
-    if isinstance(model, SABR):
-        skews[:, 1] = 2 * model.rho * model.nu * np.sqrt(steps)
-    else:
-        piece = np.searchsorted(getattr(model, "times", ())[:-1], times[1:] - steps / 2)
-        skews[:, 0] = np.atleast_1d(np.multiply(model.rho, model.xi))[piece] * steps
-    return skews
+def _scaled(model: Model, levels: FloatArray) -> FloatArray:
+    return np.clip(model.bridge_scale(levels), -_FAR, _FAR)
 
 
 @inline
@@ -130,17 +104,17 @@ def _time_of_hit(a: Any, b: Any, variance: Any) -> Any:
 
 @kernel
 def _watch(
-    walk: Any,
+    walk: Singles,
     integral: FloatArray,
-    levels: Any,
-    owners: Any,
+    levels: Singles,
+    owners: NDArray[np.intp],
     sides: FloatArray,
     skews: FloatArray,
     discounts: FloatArray,
     stride: int,
     pays_at_hit: bool,
-    survival: Any,
-    hit: Any,
+    survival: Singles,
+    hit: Singles,
 ) -> None:
     """Each barrier has a row of `levels`, a corridor and a side. Steps are too short to touch both of a corridor's."""
     size = walk.shape[1]

@@ -7,7 +7,6 @@ extrapolated.
 
 import math
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -143,7 +142,7 @@ def _multiply(left: FloatArray, right: FloatArray, out: FloatArray) -> None:
 
 
 @inline
-def _gain_from_waiting(row: Any, intrinsic: float, volatility: float) -> float:
+def _gain_from_waiting(row: FloatArray, intrinsic: float, volatility: float) -> float:
     x, y = (intrinsic - row[2]) / (intrinsic + row[2]), (volatility - row[3]) / (volatility + row[3])
     total = 0.0
     for j in range(_VOLATILITY_TERMS):

@@ -11,7 +11,6 @@ import numpy as np
 
 from pricer.market import Market
 from pricer.paths import GaussianPaths
-from pricer.products.parts import fixings
 from samplers.kernels.compiled import inline, kernel
 from samplers.kernels.vectormath import exp, normal_cdf, normal_quantile
 from samplers.support.checks import FloatArray
@@ -40,7 +39,7 @@ class Walk:
     @classmethod
     def start(cls, law: GaussianPaths, market: Market) -> "Walk":
         assert law.draw is not None
-        scales = np.ones(law.times.size) if law.lognormal else fixings.growth_to_last(law, market)[1:]
+        scales = np.ones(law.times.size) if law.lognormal else law.growth_to_last(market)[1:]
         totals = (law.mean * scales, law.residual * scales**2)
         drifts, variances = (np.diff(total.T, axis=0, prepend=0.0) for total in totals)
         drifts, variances, normals = map(np.ascontiguousarray, (drifts, variances, law.draw().T))

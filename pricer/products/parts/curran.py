@@ -10,19 +10,19 @@ from dataclasses import dataclass
 import numpy as np
 
 from pricer.analytic.heston import contour
+from pricer.analytic.heston.dynamics import Dynamics
 from pricer.analytic.heston.transform import Increments, Mixture
 from pricer.market import Market
 from pricer.market.dates import Schedule
-from pricer.models import HestonFamily
 from pricer.paths import Paths
+from pricer.products.contract import Control
 from pricer.products.parts import fixings
-from pricer.products.parts.controls import Control
 from samplers.support.checks import FloatArray
 
 _MOST_TERMS = 3_000  # Strikes times dates squared, which is what the mean costs.
 
 
-def control(model: HestonFamily, market: Market, times: Schedule, strikes: FloatArray, sign: float) -> list[Control]:
+def control(model: Dynamics, market: Market, times: Schedule, strikes: FloatArray, sign: float) -> list[Control]:
     """The control and its mean, or nothing if that is slow or cannot be found."""
     count = len(times)
     weights = np.arange(count, 0, -1) / count

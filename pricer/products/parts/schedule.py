@@ -1,59 +1,119 @@
-"""The `dates` field of a product: a count or a list, which is also the `dates()` that the engine calls."""
+"""The `dates` field of a product: a count, or a list of times."""
 
-from typing import Any
+import warnings
+from collections.abc import Collection, Iterable
+from dataclasses import dataclass
+from typing import Annotated, ClassVar, cast
 
 import numpy as np
 
-from pricer.market.dates import MAX_DATES, SAME_TIME, Schedule, future_time, increasing_times
+from pricer.market import PricingWarning
+from pricer.market.dates import MAX_DATES, SAME_TIME, Schedule, When, increasing_times
+from pricer.products.parts.base import Contract
+from pricer.products.parts.terms import Form, Term
 from samplers.support import checks
 
+_USUAL_COUNT = 12
 
-class Dates(tuple[float, ...]):
-    """A contract's fixing times, in years. Empty if it watches continuously, or has no fixing left.
 
-    Calling it gives the times to simulate: the fixings, then the maturity if that comes later.
+class Stored(tuple[float, ...]):
+    """What `dates` holds: the fixing times in years, or none.
+
+    A `Product` has a method `dates()`, and these contracts have a field of that name. So that users may read it either
+    way, it can be called. Nothing in this package does: use `fixings` or `times`.
     """
 
-    maturity: float
-    given: Any
+    times: Schedule
+    given: int | Schedule | None
     """What the user wrote, so that `dataclasses.replace` with a new maturity spaces a count afresh."""
 
     def __call__(self) -> Schedule:
-        return tuple(self) if self and self[-1] == self.maturity else (*self, self.maturity)
+        return self.times
 
     def __repr__(self) -> str:
         return repr(self.given)
 
 
-def settle(product: Any, *, may_be_continuous: bool = False, may_be_past: bool = False) -> None:
-    """Checks a product's `dates` and `maturity` against each other, and stores them in years.
+def _as_given(name: str, dates: object) -> object:
+    return dates.given if isinstance(dates, Stored) else dates
 
-    With `may_be_past` the list may be empty: every fixing has been taken, and only the payment is to come.
-    """
-    given = product.dates.given if isinstance(product.dates, Dates) else product.dates
-    maturity = None if product.maturity is None else future_time("maturity", product.maturity)
-    times: Schedule
-    if may_be_past and maturity is not None and np.shape(given) == (0,):
-        given = times = ()
-    elif np.iterable(given) and not isinstance(given, str):
-        given = times = increasing_times("dates", given)
-        maturity = maturity or times[-1]
-        if times[-1] > maturity + SAME_TIME:
-            raise ValueError(f"dates must not come after the maturity ({maturity:g}), got {times[-1]:g}.")
-        if times[-1] > maturity - SAME_TIME:
-            times = (*times[:-1], maturity)
-    elif isinstance(given, str) or (given is None and not may_be_continuous):
-        raise ValueError(f"dates must be a count such as 12, or a list of times; got {given!r}.")
-    elif maturity is None:
-        raise ValueError("maturity is needed, unless dates is a list of times.")
-    elif given is None:
-        times = ()
-    else:
-        given = checks.whole("dates", given, 1, MAX_DATES)
-        times = evenly_spaced(given, maturity)
-    dates = Dates(times)
-    dates.maturity, dates.given = maturity, given
-    checks.store(product, dates=dates, maturity=maturity)
+
+DATES = Term(
+    "A count of evenly spaced dates that end at maturity, or a list of times, or 'none' once the fixings are all past.",
+    Form.DATES,
+    "COUNT|LIST",
+    _as_given,
+    words=("continuous", "none"),
+    default=_USUAL_COUNT,
+)
+Dates = Annotated[int | Iterable[When], DATES]
+OptionalDates = Annotated[int | Iterable[When] | None, DATES]
+
+
+@dataclass(frozen=True)
+class Scheduled(Contract):
+    """A contract with the fields `dates` and `maturity`. Given a list of dates, the maturity may be left out."""
+
+    may_be_continuous: ClassVar[bool] = False
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        given, maturity = vars(self)["dates"], vars(self)["maturity"]
+        times: Schedule = ()
+        if maturity is not None and self._has_past() and np.shape(given) == (0,):
+            given = ()
+        elif np.iterable(given) and not isinstance(given, str):
+            given = times = increasing_times("dates", given)
+            maturity = maturity or times[-1]
+            if times[-1] > maturity + SAME_TIME:
+                raise ValueError(f"dates must not come after the maturity ({maturity:g}), got {times[-1]:g}.")
+            if times[-1] > maturity - SAME_TIME:
+                times = (*times[:-1], maturity)
+        elif isinstance(given, str) or (given is None and not self.may_be_continuous):
+            raise ValueError(f"dates must be a count such as 12, or a list of times; got {given!r}.")
+        elif maturity is None:
+            raise ValueError("maturity is needed, unless dates is a list of times.")
+        elif given is not None:
+            given = checks.whole("dates", given, 1, MAX_DATES)
+            times = evenly_spaced(given, maturity)
+        dates = Stored(times)
+        dates.given, dates.times = given, times if times[-1:] == (maturity,) else (*times, maturity)
+        checks.store(self, dates=dates, maturity=maturity)
+
+    @property
+    def fixings(self) -> Schedule:
+        """The times of `dates`. There are none if the contract watches continuously, or has no fixing left."""
+        return cast(Schedule, vars(self)["dates"])
+
+    @property
+    def times(self) -> Schedule:
+        """The fixings, then the maturity if that comes later."""
+        return cast(Stored, self.fixings).times
+
+    def _has_past(self) -> bool:
+        return False
+
+
+@dataclass(frozen=True)
+class OnFixings(Scheduled):
+    """A call or put on a summary of its `past_fixings` and its `dates`."""
+
+    @property
+    def past(self) -> tuple[float, ...]:
+        return cast(tuple[float, ...], vars(self)["past_fixings"])
+
+    @classmethod
+    def doubt_defaults(cls, given: Collection[str]) -> None:
+        if "past_fixings" in given and "dates" not in given:
+            warnings.warn(
+                f"dates is not given, so {_USUAL_COUNT} more fixings follow the past ones. List those to come in "
+                "--dates, or write --dates none if no fixing is left.",
+                PricingWarning,
+                stacklevel=3,
+            )
+
+    def _has_past(self) -> bool:
+        return bool(self.past)
 
 
 def evenly_spaced(count: int, maturity: float) -> Schedule:

@@ -1,41 +1,39 @@
 """Reading one field of a product from text: `3%`, `6M`, `2027-06-30`, `80,100,120`, `yes`."""
 
-import datetime
 import re
+import warnings
 from decimal import Decimal
-from typing import Any
 
-from pricer.market.dates import years
+from pricer.market import PricingWarning
+from pricer.market.dates import Day, years
+from pricer.products.parts.terms import Form, Term
 from samplers.support import checks
 
-WORDS = ("payoff", "type", "average", "knock", "returns", "knock_in_on")
-TIMES = ("maturity", "start")
-SWITCHES = ("digital", "breached", "memory")
-LISTS = ("strike", "moneyness", "past_fixings", "call_barrier", "coupon_barrier")
-_SPOT_LEVELS = ("strike", "lower", "upper", "initial", "past_fixings")
 _ANSWERS = {"yes": True, "true": True, "1": True, "no": False, "false": False, "0": False}
 _LARGEST_RATE = 0.5  # A spot below this may be an interest rate, whose levels are rightly written as percents.
 
 
-def read(field: str, written: str, spot: float | None, today: datetime.date | str | None) -> Any:
-    """A field's value. One that is named in none of the lists above is a number."""
-    if field in WORDS or (field == "strike" and written.lower() == "floating"):
-        return written
-    if field in TIMES:
-        return years(written, today, name=field)
-    if field in SWITCHES:
-        return _ANSWERS[checks.one_of(field, written, _ANSWERS)]
-    if field == "dates":
+def read(field: str, term: Term, written: str, spot: float, today: Day | None) -> object:
+    if term.form is Form.DATES:
         return _dates(written, today)
-    if field in _SPOT_LEVELS and "%" in written and spot is not None and abs(spot) > _LARGEST_RATE and spot != 1:
+    if term.form in (Form.TEXT, Form.WORD) or written.lower() in term.words:
+        return written
+    if term.form is Form.TIME:
+        return years(written, today, name=field)
+    if term.form is Form.SWITCH:
+        return _ANSWERS[checks.one_of(field, written, _ANSWERS)]
+    if term.unit == "spot" and "%" in written and abs(spot) > _LARGEST_RATE and spot != 1:
         raise ValueError(f"{field} is a level in the spot's units, not a percent of it; got {written!r}.")
-    if field not in LISTS:
+    if term.unit == "variance" and "%" in written:
+        message = f"{field} is a variance, so {written} is not a volatility. For a volatility of 20%, write 0.04."
+        warnings.warn(message, PricingWarning, stacklevel=2)
+    if term.form is Form.NUMBER:
         return _number(field, written)
     numbers = tuple(_number(field, item) for item in _items(written))
     return numbers[0] if len(numbers) == 1 else numbers
 
 
-def _dates(written: str, today: datetime.date | str | None) -> int | tuple[float, ...] | None:
+def _dates(written: str, today: Day | None) -> int | tuple[float, ...] | None:
     if written.lower() == "continuous":
         return None
     if written.lower() == "none":

@@ -4,14 +4,13 @@ The baseline. Its bias falls only in proportion to the step, and is large where 
 """
 
 import math
-from typing import Any
 
 import numpy as np
 
+from pricer.analytic.heston.dynamics import Dynamics
 from pricer.market import Market
-from pricer.models import HestonFamily
 from pricer.schemes.contract import Grid, Normals
-from pricer.schemes.heston.stepper import CHUNK, HestonStepper, State, pieces_by_step, record, reset
+from pricer.schemes.heston.stepper import CHUNK, Calendar, HestonStepper, State, pieces_by_step, record, reset
 from samplers.kernels.compiled import kernel
 from samplers.support.checks import FloatArray
 
@@ -19,17 +18,17 @@ from samplers.support.checks import FloatArray
 class HestonEuler:
     name = "euler"
 
-    def default_steps(self, model: HestonFamily, market: Market, maturity: float) -> int:
+    def default_steps(self, model: Dynamics, market: Market, maturity: float) -> int:
         return max(1, math.ceil(maturity / 0.01 - 1e-9))
 
-    def prepare(self, model: HestonFamily, market: Market, grid: Grid) -> HestonStepper:
+    def prepare(self, model: Dynamics, market: Market, grid: Grid) -> HestonStepper:
         return _Stepper(model, market, grid)
 
 
 class _Stepper(HestonStepper):
     variance_inputs = 1
 
-    def __init__(self, model: HestonFamily, market: Market, grid: Grid) -> None:
+    def __init__(self, model: Dynamics, market: Market, grid: Grid) -> None:
         super().__init__(model, market, grid)
         steps = zip(grid.steps, pieces_by_step(model, grid), strict=True)
         self._constants = np.array([(h, piece.kappa, piece.theta, piece.xi, piece.rho) for h, piece in steps])
@@ -46,7 +45,7 @@ def _steps(
     residual: FloatArray,
     normals: Normals,
     constants: FloatArray,
-    calendar: Any,
+    calendar: Calendar,
     out: FloatArray,
 ) -> None:
     state, draws_spot = (variance, integral, log_spot, residual), len(normals) > 1

@@ -10,15 +10,15 @@ from typing import Any
 import numpy as np
 from scipy.special import exprel, log_ndtr
 
+from pricer.analytic.heston.dynamics import Dynamics, Piece
 from pricer.market import Market
-from pricer.models import Heston, HestonFamily
 from pricer.schemes.contract import Grid, Normals
-from pricer.schemes.heston.stepper import CHUNK, HestonStepper, State, pieces_by_step, record, reset
+from pricer.schemes.heston.stepper import CHUNK, Calendar, HestonStepper, State, pieces_by_step, record, reset
 from samplers.kernels.compiled import inline, kernel
 from samplers.kernels.vectormath import f32, log32, polynomial
 from samplers.support.checks import FloatArray
 
-_STEPS_A_YEAR = 32
+_STEPS_A_YEAR = 32  # The most that Andersen's tests take. A step is also kept short beside 1 / kappa and 1 / xi.
 _SWITCH = 1.5  # Andersen's psi_c: the variance over the squared mean at which the exponential branch takes over.
 _LEAST_XI = 1e-7  # The step divides by xi. Its effect on a price is of the order of this floor.
 
@@ -26,18 +26,22 @@ _LEAST_XI = 1e-7  # The step divides by xi. Its effect on a price is of the orde
 class HestonQE:
     name = "qe"
 
-    def default_steps(self, model: HestonFamily, market: Market, maturity: float) -> int:
-        rate = max(_STEPS_A_YEAR, 8 * np.max(model.kappa), 16 * np.max(model.xi))
+    def default_steps(self, model: Dynamics, market: Market, maturity: float) -> int:
+        rate = max(
+            _STEPS_A_YEAR,
+            8 * max(piece.kappa for piece in model.every_piece),
+            16 * max(piece.xi for piece in model.every_piece),
+        )
         return max(8, math.ceil(maturity * rate - 1e-9))
 
-    def prepare(self, model: HestonFamily, market: Market, grid: Grid) -> HestonStepper:
+    def prepare(self, model: Dynamics, market: Market, grid: Grid) -> HestonStepper:
         return _Stepper(model, market, grid)
 
 
 class _Stepper(HestonStepper):
     variance_inputs = 1
 
-    def __init__(self, model: HestonFamily, market: Market, grid: Grid) -> None:
+    def __init__(self, model: Dynamics, market: Market, grid: Grid) -> None:
         super().__init__(model, market, grid)
         self._constants = np.array(list(map(_constants, grid.steps, pieces_by_step(model, grid))))
 
@@ -45,7 +49,7 @@ class _Stepper(HestonStepper):
         _steps(*state, normals, self._constants, self.calendar, out)
 
 
-def _constants(h: float, model: Heston) -> tuple[float, ...]:
+def _constants(h: float, model: Piece) -> tuple[float, ...]:
     """The end variance has mean m0 + decay v and variance s0 + s1 v. Andersen's K2 + K4 / 2 is `tilt`."""
     kappa, xi, rho = model.kappa, max(model.xi, _LEAST_XI), model.rho
     decay, span = math.exp(-kappa * h), h * exprel(-kappa * h)
@@ -89,7 +93,7 @@ def _steps(
     residual: FloatArray,
     normals: Normals,
     constants: FloatArray,
-    calendar: Any,
+    calendar: Calendar,
     out: FloatArray,
 ) -> None:
     state, draws_spot = (variance, integral, log_spot, residual), len(normals) > 1

@@ -5,53 +5,51 @@
 The bracket has mean zero, so it equals (v1 - E v1) + kappa (I - E I). The tables give those departures directly.
 """
 
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from pricer.schemes.contract import Normals
-from pricer.schemes.heston.stepper import CHUNK, record, reset
+from pricer.schemes.heston.stepper import CHUNK, Calendar, record, reset
 from pricer.schemes.tables.cells import Singles, along_last_axis, fetch
 from pricer.schemes.tables.nodes import REACH, cell, lerp
-from pricer.schemes.tables.octaves import OctaveAxis, locate, unpacked
+from pricer.schemes.tables.octaves import AXIS, locate, unpacked
 from samplers.kernels.compiled import inline, kernel
 from samplers.kernels.vectormath import f32, i32
 from samplers.support.checks import FloatArray
 
+Records = np.recarray[tuple[int], np.dtype[np.record]]
 
-class Coefficients(NamedTuple):
-    """One step's constants. Each may also be an array over steps."""
+COEFFICIENTS = np.dtype(
+    [
+        # E v1 = inflow + decay v0.
+        ("inflow", "f8"),
+        ("decay", "f8"),
+        # The tables' coordinates, per unit of variance.
+        ("lam_per_v", "f8"),
+        ("w_per_v", "f8"),
+        # E[I | ends] = area_base + area_per_v (v0 + v1) + area_per_count E[n | ends].
+        ("area_base", "f8"),
+        ("area_per_v", "f8"),
+        ("area_per_count", "f8"),
+        # Scales the integral's departures, in a step that borrows the table of a nearly equal one.
+        ("spread", "f8"),
+        ("kappa", "f8"),
+        ("leverage", "f8"),  # rho / xi
+        ("own", "f8"),  # 1 - rho^2
+    ]
+)
+"""A step's constants."""
 
-    inflow: Any
-    decay: Any
-    """E v1 = inflow + decay v0."""
-    lam_per_v: Any
-    w_per_v: Any
-    """The tables' coordinates, per unit of variance."""
-    area_base: Any
-    area_per_v: Any
-    area_per_count: Any
-    """E[I | ends] = area_base + area_per_v (v0 + v1) + area_per_count E[n | ends]."""
-    spread: Any
-    """Scales the integral's departures, in a step that borrows the table of a nearly equal one."""
-    kappa: Any
-    leverage: Any
-    """rho / xi."""
-    own: Any
-    """1 - rho^2."""
-
+_TABLE = np.dtype([("origin", "i4"), ("per_unit", "i4")])
+LAYOUT = np.dtype(
+    [("lam", AXIS), ("starts", AXIS), ("ends", AXIS), ("end", _TABLE), ("integral", _TABLE), ("end_cells", "i4")]
+)
+"""A step's axes and, for the table of its end and that of its integral, their first node and nodes a unit."""
 
 # The rows of the scratch array, each CHUNK long. Constant offsets let LLVM see that they are disjoint.
 _START, _END, _AREA, _SURPRISE, _DOWN, _ACROSS, _ALONG = range(0, 7 * CHUNK, CHUNK)
-
-
-def layout_of(
-    lam: OctaveAxis, starts: OctaveAxis, ends: OctaveAxis, origins: Sequence[int], per_units: Sequence[int]
-) -> tuple[int, ...]:
-    """A step's axes and, for the table of its end and then of its integral, their first node and nodes a unit."""
-    return *lam.packed, *starts.packed, *ends.packed, *origins, *per_units, ends.size - 1
 
 
 @kernel
@@ -64,13 +62,13 @@ def run_steps(
     cells: Singles,
     scratch: Singles,
     normals: Normals,
-    coefficients: FloatArray,
-    layouts: NDArray[np.int32],
+    coefficients: Records,
+    layouts: Records,
     tables: Singles,
-    calendar: Any,
+    calendar: Calendar,
     out: FloatArray,
 ) -> None:
-    """`coefficients` and `layouts` have a row for each step. Arrays come singly, so LLVM knows they are disjoint."""
+    """`coefficients` and `layouts` have a record for each step. Arrays come singly, so LLVM knows they are disjoint."""
     state = v, total, x, rest = variance, integral, log_spot, residual
     start, end, area, surprise = scratch[_START:], scratch[_END:], scratch[_AREA:], scratch[_SURPRISE:]
     down, across, along = scratch[_DOWN:], scratch[_ACROSS:], scratch[_ALONG:]
@@ -79,12 +77,13 @@ def run_steps(
         reset(state, calendar)
         for step in range(len(coefficients)):
             row, layout = coefficients[step], layouts[step]
-            lam_axis, start_axis, end_axis = unpacked(layout, 0), unpacked(layout, 4), unpacked(layout, 8)
-            end_origin, integral_origin, per_unit1, per_unit2 = layout[12], layout[13], layout[14], layout[15]
-            width1, width2, end_cells = _width(per_unit1), _width(per_unit2), layout[16]
-            inflow, decay, lam_per_v, w_per_v = row[0], row[1], f32(row[2]), f32(row[3])
-            area_base, area_per_v, area_per_count = f32(row[4]), f32(row[5]), f32(row[6])
-            spread, kappa, leverage, own = f32(row[7]), f32(row[8]), f32(row[9]), f32(row[10])
+            lam_axis, start_axis, end_axis = unpacked(layout.lam), unpacked(layout.starts), unpacked(layout.ends)
+            end_origin, integral_origin = layout.end.origin, layout.integral.origin
+            per_unit1, per_unit2 = layout.end.per_unit, layout.integral.per_unit
+            width1, width2, end_cells = _width(per_unit1), _width(per_unit2), layout.end_cells
+            inflow, decay, lam_per_v, w_per_v = row.inflow, row.decay, f32(row.lam_per_v), f32(row.w_per_v)
+            area_base, area_per_v, area_per_count = f32(row.area_base), f32(row.area_per_v), f32(row.area_per_count)
+            spread, kappa, leverage, own = f32(row.spread), f32(row.kappa), f32(row.leverage), f32(row.own)
             z1, z2, z3 = normals[0, step, first:], normals[1, step, first:], normals[-1, step, first:]
 
             for i in range(count):

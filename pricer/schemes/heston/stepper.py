@@ -2,17 +2,20 @@
 
 import threading
 from abc import ABC, abstractmethod
-from typing import Any
+from typing import NamedTuple, TypeVar, cast
 
 import numpy as np
+from numpy.typing import NDArray
 
+from pricer.analytic.heston.dynamics import Dynamics, Piece
 from pricer.market import Market
-from pricer.models import Heston, HestonFamily
 from pricer.paths import GaussianPaths, Paths
 from pricer.schemes.contract import Grid, Normals
 from samplers.kernels.compiled import inline
 from samplers.kernels.vectormath import exp_of32, log
 from samplers.support.checks import FloatArray
+
+Scalar = TypeVar("Scalar", bound=np.generic)
 
 CHUNK = 256
 """Paths that go through all their steps together, so that their state stays in the first-level cache."""
@@ -21,16 +24,25 @@ State = tuple[FloatArray, FloatArray, FloatArray, FloatArray]
 """For a chunk: v, its integral, log(spot / forward), and the variance of the noise not drawn in that."""
 
 
+class Calendar(NamedTuple):
+    """What `reset` and `record` need."""
+
+    v0: float
+    date_of_step: NDArray[np.int64]
+    """The date on which each step ends, or -1."""
+    forwards: FloatArray
+
+
 class _Workspace(threading.local):
     """Each thread's own arrays for a chunk."""
 
     def __init__(self) -> None:
-        self.state: Any = tuple(_aligned(CHUNK, np.float64) for _ in range(4))
+        self.state = cast(State, tuple(_aligned(CHUNK, np.float64) for _ in range(4)))
         self.lookup = _aligned(CHUNK, np.int32), _aligned(8 * CHUNK, np.float32), _aligned(8 * CHUNK, np.float32)
         """For a scheme with tables: each path's node, its cell, and eight rows of scratch."""
 
 
-def _aligned(size: int, dtype: Any) -> Any:
+def _aligned(size: int, dtype: type[Scalar]) -> NDArray[Scalar]:
     """An empty array that starts on a cache line, so that no vector in it straddles two."""
     raw = np.empty(size * np.dtype(dtype).itemsize + 64, dtype=np.uint8)
     return np.ndarray(size, dtype, raw, -raw.ctypes.data % 64)
@@ -39,12 +51,10 @@ def _aligned(size: int, dtype: Any) -> Any:
 workspace = _Workspace()
 
 
-def pieces_by_step(model: HestonFamily, grid: Grid) -> list[Heston]:
+def pieces_by_step(model: Dynamics, grid: Grid) -> list[Piece]:
     """The parameters in force during each step. The grid never straddles a change."""
-    if isinstance(model, Heston):
-        return [model] * len(grid.times)
-    pieces = list(model.pieces(0.0, np.inf))
-    return [pieces[n][1] for n in np.searchsorted(model.times[:-1], grid.times - grid.steps / 2)]
+    pieces = model.every_piece
+    return [pieces[n] for n in np.searchsorted(model.changes, grid.times - grid.steps / 2).tolist()]
 
 
 class HestonStepper(ABC):
@@ -52,10 +62,11 @@ class HestonStepper(ABC):
 
     variance_inputs: int
 
-    def __init__(self, model: HestonFamily, market: Market, grid: Grid) -> None:
+    def __init__(self, model: Dynamics, market: Market, grid: Grid) -> None:
         self._dates = grid.dates
-        self.calendar = (model.v0, np.where(grid.observed, grid.observed.cumsum() - 1, -1), grid.forwards(market))
-        """For `reset` and `record`: v0, the date on which each step ends (or -1), and the forward to each date."""
+        self.calendar = Calendar(
+            model.v0, np.where(grid.observed, grid.observed.cumsum() - 1, -1), grid.forwards(market)
+        )
 
     @property
     def inputs(self) -> int:
@@ -83,20 +94,20 @@ class HestonStepper(ABC):
 
 
 @inline
-def reset(state: State, calendar: Any) -> None:
+def reset(state: State, calendar: Calendar) -> None:
     variance, integral, log_spot, residual = state
     for i in range(CHUNK):
-        variance[i], integral[i], log_spot[i], residual[i] = calendar[0], 0.0, 0.0, 0.0
+        variance[i], integral[i], log_spot[i], residual[i] = calendar.v0, 0.0, 0.0, 0.0
 
 
 @inline
-def record(state: State, first: int, count: int, step: int, calendar: Any, out: FloatArray) -> None:
+def record(state: State, first: int, count: int, step: int, calendar: Calendar, out: FloatArray) -> None:
     """If the step ends on a date, writes `count` paths from `first` on, as `advance` or `condition` returns them."""
     variance, integral, log_spot, residual = state
-    date = calendar[1][step]
+    date = calendar.date_of_step[step]
     if date < 0:
         return
-    forward, place = calendar[2][date], np.uint64(first)
+    forward, place = calendar.forwards[date], np.uint64(first)
     if len(out) == 3:
         for i in range(np.uint64(count)):
             out[0, date, place + i] = forward * exp_of32(log_spot[i])

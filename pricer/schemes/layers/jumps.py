@@ -2,15 +2,15 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import cast
 
 import numpy as np
 from scipy.special import chdtri, ndtr, ndtri, pdtr, pdtrc
 
+from pricer.analytic.heston.dynamics import Dynamics, Jumps
 from pricer.market import Market
-from pricer.models import Bates
 from pricer.paths import GaussianPaths, Paths
-from pricer.schemes.contract import Grid, Normals, Scheme, Stepper
+from pricer.schemes.contract import GaussianStepper, Grid, Normals, Scheme, Stepper
 from pricer.schemes.tables.nodes import REACH
 from samplers.kernels.compiled import kernel
 from samplers.kernels.vectormath import exp
@@ -22,43 +22,43 @@ MAX_JUMPS = 10_000
 
 @dataclass(frozen=True)
 class WithJumps:
-    diffusion: Scheme
+    diffusion: Scheme[Dynamics]
 
     @property
     def name(self) -> str:
         return self.diffusion.name
 
-    def default_steps(self, model: Bates, market: Market, maturity: float) -> int:
+    def default_steps(self, model: Dynamics, market: Market, maturity: float) -> int:
         return self.diffusion.default_steps(model, market, maturity)
 
-    def prepare(self, model: Bates, market: Market, grid: Grid) -> Stepper:
-        return _Stepper(self.diffusion.prepare(model, market, grid), model, grid)
+    def prepare(self, model: Dynamics, market: Market, grid: Grid) -> Stepper:
+        return _Stepper(cast(GaussianStepper, self.diffusion.prepare(model, market, grid)), model.jumps, grid)
 
 
 class _Stepper:
     """Its inputs are the variance's, the number of jumps, the spot's own noise, and two for the jumps' sizes."""
 
-    def __init__(self, diffusion: Any, model: Bates, grid: Grid) -> None:
-        self._diffusion, self._model, self._grid = diffusion, model, grid
+    def __init__(self, diffusion: GaussianStepper, jumps: Jumps, grid: Grid) -> None:
+        self._diffusion, self._jumps, self._grid = diffusion, jumps, grid
         self.variance_inputs = diffusion.variance_inputs + 1
         self.inputs = self.variance_inputs + 3
-        self._drifts = -model.compensator * (grid.dates - grid.start)
-        self._thresholds = _thresholds(model.jump_intensity * np.diff(grid.dates, prepend=grid.start))
+        self._drifts = -jumps.compensator * (grid.dates - grid.start)
+        self._thresholds = _thresholds(jumps.intensity * np.diff(grid.dates, prepend=grid.start))
 
     def advance(self, normals: Normals) -> Paths:
         own = self.variance_inputs
         paths = self._diffusion.advance(normals[[*range(own - 1), own]])
         counts, (sums, scatters) = self._counts(normals), map(self._grid.on_dates, normals[own + 1 :])
         spot, variation = paths.spot.T, np.empty_like(counts)
-        sizes = (self._model.jump_mean, self._model.jump_vol)
+        sizes = (self._jumps.mean, self._jumps.vol)
         _add_jumps(counts, sums, _chi_square(counts - 1, scatters), *sizes, self._drifts, spot, variation)
         return replace(paths, jump_variation=variation.T)
 
     def condition(self, normals: Normals) -> GaussianPaths:
         law = self._diffusion.condition(normals[: self.variance_inputs - 1])
         counts = np.cumsum(self._counts(normals), axis=0).T
-        mean = law.mean + self._model.jump_mean * counts + self._drifts
-        return replace(law, mean=mean, residual=law.residual + self._model.jump_vol**2 * counts)
+        mean = law.mean + self._jumps.mean * counts + self._drifts
+        return replace(law, mean=mean, residual=law.residual + self._jumps.vol**2 * counts)
 
     def _counts(self, normals: Normals) -> FloatArray:
         """The number of jumps between dates, indexed (date, path)."""

@@ -3,7 +3,7 @@
 The integrals M of sigma dW and I of sigma^2 dt are drawn exactly. The forward then takes the exact CEV step of
 variance I, at the draw w = M / sqrt(I). That is the true law if rho or nu is 0, and tends to it as beta tends to 1.
 Elsewhere it misplaces the drift of F^(1 - beta) within the step. To first order that moves only the step's mean,
-which `sabr_martingale` puts right. What remains is of second order away from zero, and larger near it.
+which `martingale` puts right. What remains is of second order away from zero, and larger near it.
 """
 
 import math
@@ -11,8 +11,8 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
+from pricer.analytic.sabr.parameters import SabrParameters
 from pricer.market import Market
-from pricer.models import SABR
 from pricer.schemes.contract import Grid, Normals
 from pricer.schemes.sabr.cev import cev_table, log_growth, row_of
 from pricer.schemes.sabr.martingale import lifts
@@ -29,7 +29,7 @@ _LARGEST_SIZE = 1e15  # Far past the table's last row, and finite when squared. 
 class AbsorbingStepper(SabrStepper):
     inputs = 3
 
-    def __init__(self, model: SABR, market: Market, grid: Grid) -> None:
+    def __init__(self, model: SabrParameters, market: Market, grid: Grid) -> None:
         super().__init__(model, market, grid, logarithmic=True)
         steps = VolatilitySteps.of(model.nu, grid.steps)
         all_lifts = np.stack([lifts(model.beta, model.rho, n) for n in steps.spreads.tolist()])

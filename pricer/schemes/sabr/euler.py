@@ -8,8 +8,8 @@ import math
 
 import numpy as np
 
+from pricer.analytic.sabr.parameters import SabrParameters
 from pricer.market import Market
-from pricer.models import SABR
 from pricer.schemes.contract import Grid, Normals
 from pricer.schemes.sabr.stepper import GaussianSabrStepper, SabrStepper
 from samplers.kernels.compiled import kernel
@@ -20,17 +20,17 @@ from samplers.support.checks import FloatArray
 class SabrEuler:
     name = "euler"
 
-    def default_steps(self, model: SABR, market: Market, maturity: float) -> int:
+    def default_steps(self, model: SabrParameters, market: Market, maturity: float) -> int:
         return max(1, math.ceil(maturity / 0.01 - 1e-9))
 
-    def prepare(self, model: SABR, market: Market, grid: Grid) -> SabrStepper:
+    def prepare(self, model: SabrParameters, market: Market, grid: Grid) -> SabrStepper:
         return (_NormalStepper if model.beta == 0 else _Stepper)(model, market, grid)
 
 
 class _Stepper(SabrStepper):
     inputs = 2
 
-    def __init__(self, model: SABR, market: Market, grid: Grid) -> None:
+    def __init__(self, model: SabrParameters, market: Market, grid: Grid) -> None:
         super().__init__(model, market, grid, logarithmic=False)
         self._lengths = grid.steps
 

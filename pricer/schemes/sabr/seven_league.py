@@ -1,7 +1,7 @@
 """The Seven-League scheme for SABR.
 
 The volatility and the integral of its square are drawn exactly over a step of any length. At beta 0 or 1 the
-forward is then normal or lognormal, and the step is exact. `sabr_absorbing` has the step for the betas between.
+forward is then normal or lognormal, and the step is exact. `absorbing` has the step for the betas between.
 """
 
 import math
@@ -10,9 +10,9 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from pricer.analytic.sabr import prices as sabr
+from pricer.analytic.sabr import prices
+from pricer.analytic.sabr.parameters import SabrParameters
 from pricer.market import Market
-from pricer.models import SABR
 from pricer.paths import GaussianPaths
 from pricer.schemes.contract import Grid, Normals
 from pricer.schemes.sabr.absorbing import AbsorbingStepper
@@ -32,20 +32,20 @@ _FARTHEST = 10.0  # A wider normal beyond this has no weight, and could overflow
 class SabrSevenLeague:
     name = "7L"
 
-    def default_steps(self, model: SABR, market: Market, maturity: float) -> int:
+    def default_steps(self, model: SabrParameters, market: Market, maturity: float) -> int:
         forward = float(market.forward(maturity))
-        sabr.check_forward(model, forward)
+        prices.check_forward(model, forward)
         # No step may outrun the network's training, even when theta lengthens the first by a twentieth.
         steps = 1.05 * model.nu**2 * maturity / LARGEST_SPREAD**2
         if 0 < model.beta < 1:
             steps = max(steps, (bias_bound(model, forward, maturity) / _BIAS) ** (1 / ORDER))
         return max(1, math.ceil(steps))
 
-    def prepare(self, model: SABR, market: Market, grid: Grid) -> SabrStepper:
+    def prepare(self, model: SabrParameters, market: Market, grid: Grid) -> SabrStepper:
         return (_ExactStepper if model.beta in (0, 1) else AbsorbingStepper)(model, market, grid)
 
 
-def bias_bound(model: SABR, forward: float, maturity: float) -> float:
+def bias_bound(model: SabrParameters, forward: float, maturity: float) -> float:
     """An estimate from above of the bias in Black volatility, times steps^ORDER, for 0 < beta < 1.
 
     The bias grows with the paths' reach towards zero. The constants are an envelope of the biases that
@@ -63,7 +63,7 @@ def bias_bound(model: SABR, forward: float, maturity: float) -> float:
 class _ExactStepper(GaussianSabrStepper):
     inputs = 3
 
-    def __init__(self, model: SABR, market: Market, grid: Grid) -> None:
+    def __init__(self, model: SabrParameters, market: Market, grid: Grid) -> None:
         super().__init__(model, market, grid, logarithmic=model.beta == 1)
         self._constants = (*VolatilitySteps.of(model.nu, grid.steps), model.beta, model.rho)
 

@@ -5,13 +5,12 @@ The model drives the forward to the grid's last date. The spot on an earlier dat
 
 import warnings
 from abc import ABC, abstractmethod
-from typing import Any
 
 import numpy as np
 
-from pricer.analytic.sabr import prices as sabr
+from pricer.analytic.sabr import prices
+from pricer.analytic.sabr.parameters import SabrParameters
 from pricer.market import Market, PricingWarning
-from pricer.models import SABR
 from pricer.paths import GaussianPaths, Paths
 from pricer.schemes.contract import Grid, Normals
 from samplers.kernels.compiled import kernel
@@ -29,10 +28,10 @@ class SabrStepper(ABC):
 
     inputs: int
 
-    def __init__(self, model: SABR, market: Market, grid: Grid, logarithmic: bool) -> None:
+    def __init__(self, model: SabrParameters, market: Market, grid: Grid, logarithmic: bool) -> None:
         """WALK is forward + shift, or if `logarithmic` the log of its growth."""
         forward = float(grid.forwards(market)[-1])
-        sabr.check_forward(model, forward)
+        prices.check_forward(model, forward)
         _warn_of_lost_mean(model, grid)
         self._model, self._start, self._logarithmic = model, forward + model.shift, logarithmic
         self._lowest = _LOWEST_LOG_GROWTH if model.beta == 1 else -np.inf
@@ -54,7 +53,7 @@ class SabrStepper(ABC):
             _record(state, self._logarithmic, *scale, spot[date], variance[date], integral[date])
         return Paths(self._dates, spot.T, variance.T, integral.T)
 
-    def _initial_state(self, normals: Normals) -> Any:
+    def _initial_state(self, normals: Normals) -> FloatArray:
         state = np.zeros((4, normals.shape[2]))
         state[VOL], state[WALK] = self._model.alpha, 0.0 if self._logarithmic else self._start
         return state
@@ -79,8 +78,8 @@ class GaussianSabrStepper(SabrStepper):
         return GaussianPaths(self._dates, carry * (walk.T - shift), carry**2 * residual.T, 0 * carry, lognormal=False)
 
 
-def _warn_of_lost_mean(model: SABR, grid: Grid) -> None:
-    if not sabr.is_martingale(model):
+def _warn_of_lost_mean(model: SabrParameters, grid: Grid) -> None:
+    if not prices.is_martingale(model):
         message = (
             "At beta 1 with rho > 0 the SABR forward is not a martingale: its mean falls with time, and calls and "
             "puts do not obey parity. Use rho <= 0 or beta < 1."

@@ -20,7 +20,7 @@ from samplers.kernels.compiled import inline, kernel
 Singles = NDArray[np.float32]
 
 
-def interleaved(*planes: NDArray[Any]) -> Singles:
+def interleaved(*planes: NDArray[np.floating]) -> Singles:
     """Four arrays of one shape, flattened so that a cell holds their values at one node and at the next."""
     table = np.empty((planes[0].size, 4), dtype=np.float32)
     a, b, c, d = (np.ascontiguousarray(plane, dtype=np.float32).reshape(-1) for plane in planes)

@@ -11,6 +11,7 @@ from samplers.kernels.vectormath import f32, i32, reinterpret
 from samplers.support.checks import FloatArray
 
 _MANTISSA = 23
+AXIS = np.dtype([("offset", "f4"), ("first", "i4"), ("last", "i4"), ("shift", "i4")])
 
 
 @dataclass(frozen=True)
@@ -43,16 +44,16 @@ class OctaveAxis:
         return bits.astype(i32).view(f32).astype(np.float64) - self.offset
 
     @property
-    def packed(self) -> tuple[int, int, int, int]:
-        """The axis as four integers, for a kernel to unpack."""
-        return int(f32(self.offset).view(i32)), self.first, ((self.size - 1) << self.shift) - 1, self.shift
+    def packed(self) -> tuple[float, int, int, int]:
+        """The axis as an `AXIS` record, for a kernel to unpack."""
+        return self.offset, self.first, ((self.size - 1) << self.shift) - 1, self.shift
 
 
 @inline
-def unpacked(integers: Any, at: int) -> Any:
-    """The axis packed from `integers[at]` on, as `locate` takes it."""
-    cell = i32(1 << integers[at + 3])
-    return reinterpret(integers[at]), integers[at + 1], integers[at + 2], integers[at + 3], i32(cell - 1), f32(1 / cell)
+def unpacked(axis: Any) -> Any:
+    """An `AXIS` record, as `locate` takes it."""
+    cell = i32(1 << axis.shift)
+    return axis.offset, axis.first, axis.last, axis.shift, i32(cell - 1), f32(1 / cell)
 
 
 @inline

@@ -87,7 +87,7 @@ def test_ctrl_c_stops_a_long_run_cleanly():
 def test_help_loads_no_numba_and_pricing_no_torch():
     script = (
         "import sys, pricer.cli.main as cli\n"
-        "for words in ([], *([name] for name in cli.COMMANDS)): cli.main([*words, '--help'])\n"
+        "for words in ([], *([name] for name in cli.cli.list_commands(None))): cli.main([*words, '--help'])\n"
         "assert 'numba' not in sys.modules\n"
         "assert cli.main(['heston']) == 0 and 'torch' not in sys.modules"
     )

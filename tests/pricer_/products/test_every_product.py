@@ -48,7 +48,7 @@ def test_it_pickles_before_and_after_it_is_adapted(product):
     assert pickle.loads(pickle.dumps(product)) == product == replace(product)
     adapted = adapt(product, HESTON, MARKET, Options(threads=1))
     copy = pickle.loads(pickle.dumps(adapted))
-    paths = pricer.simulate(HESTON, MARKET, copy.dates(), paths=64)
+    paths = pricer.simulate(HESTON, MARKET, copy.times, paths=64)
     assert np.array_equal(copy.present_value(paths, MARKET), adapted.present_value(paths, MARKET))
 
 

@@ -5,7 +5,7 @@ import sys
 import pytest
 
 import pricer
-from pricer.cli.flags.product_options import PRODUCT_FIELDS
+from pricer.cli.flags.product_options import product_fields
 from pricer.products.registry import PRODUCTS, FieldError, product_from_text
 
 
@@ -15,7 +15,7 @@ def build(name, spot=100, **fields):
 
 def test_the_flags_are_the_products_fields():
     fields = {item.name for product in PRODUCTS.values() for item in dataclasses.fields(product)}
-    assert fields | {"product"} == set(PRODUCT_FIELDS)
+    assert fields | {"product"} == set(product_fields())
 
 
 def test_the_flags_load_without_numba():

@@ -78,8 +78,8 @@ def test_the_report_says_what_was_read(run):
     report = run(f"{words} --format json", DATA / "quotes" / "optionmetrics.csv").json
     assert (report["layout"], report["columns"]["maturity"]) == ("OptionMetrics", "exdate")
     assert (report["inside_spread"], report["quotes_used"], report["weights"]) == (1, 4, "spread")
-    assert list(report["seconds_by_stage"]) == ["loading", "reading", "fitting", "simulating"]
-    assert report["seconds"] == pytest.approx(sum(report["seconds_by_stage"].values()))
+    assert list(report["seconds_by_stage"]) == ["start-up", "reading", "fitting", "simulating"]
+    assert report["seconds"] == pytest.approx(sum(list(report["seconds_by_stage"].values())[1:]))
 
     shown = run(f"{words} --today 2026-03-02", DATA / "quotes" / "two_days.csv").out
     for text in ("bid = C_BID, P_BID", "Ignored  DTE", "100% inside the spread", "taken as European", "simulating"):

@@ -8,7 +8,7 @@ from scipy.special import ndtr, ndtri
 from scipy.stats import ncx2, qmc
 
 import pricer
-from pricer.schemes.registry import scheme_for
+from pricer.engine.options import scheme_for
 from pricer.schemes.sabr.cev import cev_table, sizes
 from pricer.schemes.sabr.martingale import lifts
 from samplers.bridges import gbm_law

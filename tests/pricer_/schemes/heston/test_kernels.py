@@ -7,8 +7,8 @@ from scipy.special import ive, ndtr
 
 import pricer
 import samplers
+from pricer.engine.options import scheme_for
 from pricer.schemes.heston import cir_transition
-from pricer.schemes.registry import scheme_for
 from pricer.schemes.tables.centring import centred
 from pricer.schemes.tables.nodes import hat_weights, normal_nodes
 

@@ -7,7 +7,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import pricer
-from pricer.analytic.spot_law import total_variance
 from pricer.models.presets import PRESETS
 from pricer.models.smile import Smile
 from tests.published import rows
@@ -29,7 +28,7 @@ def basis_point(option, model, market, price):
 def within_two_deviations(row):
     option, model, market = contract(row)
     distance = abs(np.log(option.strike / market.forward(option.maturity)))
-    return distance <= 2 * np.sqrt(total_variance(model, option.maturity))
+    return distance <= 2 * np.sqrt(model.total_variance(option.maturity))
 
 
 def quantlib_puts(model, strikes, days):
@@ -57,7 +56,7 @@ def markets(count, seed):
 def errors_bp(model, days, steps, paths):
     """Errors and standard errors against QuantLib, out to two standard deviations, where a price has a volatility."""
     maturity = days / 365
-    strikes = 100 * np.exp(np.sqrt(total_variance(model, maturity)) * np.arange(-2, 3))
+    strikes = 100 * np.exp(np.sqrt(model.total_variance(maturity)) * np.arange(-2, 3))
     option, exact = pricer.European(strikes, maturity, "put"), quantlib_puts(model, strikes, days)
     result = pricer.price(option, model, FLAT, steps=steps, paths=paths)
     assert result.steps == steps

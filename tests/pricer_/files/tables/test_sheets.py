@@ -10,7 +10,7 @@ from openpyxl.worksheet.formula import ArrayFormula
 from pricer import Heston, Market, PricingWarning, read_trades
 from pricer.files.tables.sheets import sheet_lines
 
-DATA = Path(__file__).parents[2] / "data"
+DATA = Path(__file__).parents[3] / "data"
 
 
 def saved(book, *edits):

@@ -26,7 +26,7 @@ class Smoothed:
 
     def __init__(self, product, model):
         self.product, self.rng = adapt(product, model, MARKET, Options()), np.random.default_rng(1)
-        self.dates, self.present_value = self.product.dates, self.product.present_value
+        self.dates, self.present_value = product.dates, self.product.present_value
 
     def conditional_value(self, paths, market):
         normals = self.rng.standard_normal(paths.mean.shape)

@@ -1,1 +1,0 @@
-"""Many trades at once: those that differ only in strike become one strip, and strips share simulations."""

@@ -1,0 +1,200 @@
+"""What the engine, the products and the commands ask of a model. A model answers every question about itself.
+
+The defaults describe a positive spot that is a martingale with light tails, whose `Paths.variance` is that of its log.
+"""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import ClassVar, Self
+
+import numpy as np
+
+from pricer.analytic.heston.dynamics import Dynamics
+from pricer.declared import declared
+from pricer.market import Market, warn_if_percentage
+from pricer.market.dates import Schedule
+from pricer.schemes.contract import Scheme
+from samplers.support import checks
+from samplers.support.checks import FloatArray
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """Declares a field of a model. Its check, its flag and its Greek follow."""
+
+    help: str
+    low: float = 0.0
+    high: float = math.inf
+    typical: float = 0.0
+    """Where the parameter is near zero, the bump for its Greek is relative to this size."""
+    bump: float | None = None
+    """In place of a relative bump."""
+    plausible: float = math.inf
+    """A larger value is probably a percentage."""
+    aliases: tuple[str, ...] = ()
+    """Other spellings of its flag."""
+
+    def checked(self, name: str, value: object) -> float:
+        if (self.low, self.high) == (0, math.inf):
+            number = checks.non_negative(name, value)
+        else:
+            number = checks.between(name, value, self.low, self.high)
+        warn_if_percentage(name, number, self.plausible)
+        return number
+
+    def __repr__(self) -> str:
+        return repr(self.help)
+
+
+@dataclass(frozen=True)
+class Model(ABC):
+    """A frozen dataclass whose fields are declared as `Parameter`s."""
+
+    name: ClassVar[str]
+    command: ClassVar[str]
+    """The command that prices it, which several models may share."""
+    title: ClassVar[str]
+    """As in "Price a product under ..."."""
+
+    is_exact: ClassVar[bool] = False
+    """Whether 7L has no bias at any step, so that paths on other dates serve as well."""
+    drives_last_forward: ClassVar[bool] = False
+    """Whether the model describes the forward to the last date, and the spot is that forward less its carry."""
+
+    # A slot, so that `fields(model)` and `vars(model)` hold the parameters alone. See `fitted`.
+    __slots__ = ("__dict__", "__weakref__", "fitted_expiries")
+
+    def __setstate__(self, state: dict[str, object] | tuple[dict[str, object], dict[str, object]]) -> None:
+        checks.store(self, **(state[0] | state[1] if isinstance(state, tuple) else state))
+
+    def __post_init__(self) -> None:
+        for name, parameter in declared(type(self), Parameter).items():
+            checks.store(self, **{name: parameter.checked(name, getattr(self, name))})
+
+    # Its parameters.
+
+    def parameters(self) -> dict[str, Parameter]:
+        """Those that have a Greek, each with the bounds within which the price is smooth in it."""
+        return declared(type(self), Parameter)
+
+    def with_parameter(self, name: str, value: float | list[float]) -> Self:
+        return replace(self, **{name: value})
+
+    @abstractmethod
+    def vega(self) -> tuple[str, float]:
+        """The parameter that sets the initial volatility, and its slope in that volatility."""
+
+    @property
+    def changes(self) -> Schedule:
+        """The times at which its parameters change. No step may straddle one."""
+        return ()
+
+    # Its paths.
+
+    @abstractmethod
+    def schemes(self) -> Mapping[str, Scheme[Self]]:
+        """By name, with the default under "7L". Import them here, so that a command's help loads no compiler."""
+
+    def check_market(self, market: Market, maturity: float) -> None:
+        checks.positive("spot", market.spot)
+
+    def check_strike(self, strike: float) -> None:
+        checks.non_negative("strike", strike)
+
+    # The law of its spot.
+
+    @abstractmethod
+    def deviation(self, market: Market, time: float) -> float:
+        """The rough size of the spot's move by `time`, in the spot's units."""
+
+    @property
+    def shift(self) -> float:
+        """Added to the forward and the strikes before Black's formula."""
+        return 0.0
+
+    @property
+    def is_normal(self) -> bool:
+        """Whether the spot may take any value, so that its smile is quoted by Bachelier's formula."""
+        return False
+
+    @property
+    def absorbed_at(self) -> float | None:
+        """The level that the spot can reach and never leaves, if there is one."""
+        return None
+
+    @property
+    def is_martingale(self) -> bool:
+        """Whether the spot's mean is the forward."""
+        return True
+
+    def has_heavy_tail(self, market: Market, maturity: float, order: float = 3.0) -> bool:
+        """Whether the spot's moment of this order is infinite, or too large for a sample to find.
+
+        A standard error needs the second moment, and is only reliable with the third.
+        """
+        return False
+
+    def has_heavy_conditional_tail(self, market: Market, maturity: float) -> bool:
+        """`has_heavy_tail` for the spot's mean given the path of its variance."""
+        return self.has_heavy_tail(market, maturity)
+
+    def chance_of_touching(self, market: Market, maturity: float, levels: FloatArray) -> FloatArray:
+        """A bound from above on the chance that the spot touches each level by `maturity`."""
+        return np.ones_like(levels)
+
+    def expected_jumps(self, maturity: float) -> float:
+        return 0.0
+
+    # Its prices without simulation.
+
+    @property
+    def transform(self) -> Dynamics | None:
+        """The dynamics whose Fourier prices are this model's. The spot then only scales a path."""
+        return None
+
+    def european(self, forward: float, strikes: FloatArray, maturity: float, sign: float) -> FloatArray | None:
+        """The undiscounted price by a deterministic method, if there is one."""
+        return None
+
+    def approximate_smile(self, forward: float, strikes: FloatArray, maturity: float) -> tuple[str, FloatArray] | None:
+        """The name of the formula that desks quote this model by, if there is one, and its volatilities."""
+        return None
+
+    # Between the steps of a barrier that is watched continuously.
+
+    def bridge_scale(self, level: FloatArray) -> FloatArray:
+        """The integral of one over the local volatility (Lamperti's transform), whose noise is sqrt(variance) dW."""
+        with np.errstate(divide="ignore"):
+            return np.log(np.maximum(level + self.shift, 0.0))
+
+    def watching(self, market: Market, maturity: float) -> tuple[float, float]:
+        """The steps over which the volatility changes little, and the variance by `maturity` on the bridge's scale."""
+        return 0.0, max((self.deviation(market, maturity) / market.spot) ** 2, 1e-12)
+
+    def skews(self, times: FloatArray) -> FloatArray:
+        """For each step, (p, q) such that its integrated variance I rises by p + q sqrt(I) for a unit rise there."""
+        return np.zeros((len(times) - 1, 2))
+
+    # The variance that its spot realizes.
+
+    @property
+    def has_local_variance(self) -> bool:
+        """Whether the log spot's variance is `Paths.variance` times `local_variance`."""
+        return False
+
+    def local_variance(self, forward: FloatArray) -> FloatArray:
+        return np.ones_like(forward)
+
+    def local_variance_error(self, market: Market, maturity: float) -> float:
+        """The relative error of integrating the local variance in one step. It falls in proportion to the step."""
+        return 0.0
+
+    def mean_quadratic_variation(self, maturity: float) -> float | None:
+        """Of the log spot, if it is known."""
+        return None
+
+    def has_rare_volatility(self, maturity: float) -> bool:
+        """Whether much of the realized variance comes from paths too rare to sample."""
+        return False

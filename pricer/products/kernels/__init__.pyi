@@ -1,0 +1,5 @@
+from . import crossing as crossing
+from . import exercise as exercise
+from . import on_dates as on_dates
+from . import survival as survival
+from . import vanilla as vanilla
