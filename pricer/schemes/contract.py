@@ -76,6 +76,17 @@ class GaussianStepper(Stepper, Protocol):
 
 
 @runtime_checkable
+class TabulatedStepper(Protocol[Stepped]):
+    """A stepper that reads tables. Greeks take differences between steppers whose tables are laid out alike."""
+
+    def near(self, model: Stepped, market: Market, grid: Grid) -> Stepper:
+        """The stepper for a slightly different model or grid, in which each path keeps its place in its cell."""
+
+    def rough(self) -> Stepper:
+        """A twin whose tables have half the resolution, which shows their error. Its `near` ones are as rough."""
+
+
+@runtime_checkable
 class Scheme(Protocol[Stepped]):
     """A way to take a model's steps. Pass an object with these three members as `scheme`.
 
