@@ -6,7 +6,6 @@ import io
 import os
 import sys
 import warnings
-from typing import Any
 
 import click
 
@@ -55,7 +54,7 @@ def main(arguments: list[str] | None = None) -> int:
     """Runs a command and returns its exit status: 2 for bad input, 130 after Ctrl-C."""
     shown: set[str] = set()
 
-    def show_once(message: Warning | str, *details: Any, **more: Any) -> None:
+    def show_once(message: Warning | str, *details: object, **more: object) -> None:
         if str(message) not in shown:
             shown.add(str(message))
             click.echo(f"Warning: {message}", err=True)

@@ -12,13 +12,7 @@ from pricer.cli.flags.help import Sectioned
 from pricer.cli.flags.options import estimator_options, model_options, run_keywords, run_options
 from pricer.cli.flags.setup import Flags, Setup, SetupReader, flag, parameter_names
 from pricer.cli.printing.clock import Clock
-from pricer.cli.printing.output import (
-    csv_text,
-    emit,
-    format_option,
-    json_text,
-    with_greek_columns,
-)
+from pricer.cli.printing.output import Row, csv_text, emit, format_option, json_text, with_greek_columns
 from pricer.digits import fixed_point
 from pricer.market import Market, PricingWarning
 from pricer.models import MODELS, Model, model_commands
@@ -66,9 +60,9 @@ def book(**flags: Any) -> None:
         result = price_book(trades, models, **keywords)
 
     clock.lap("pricing")
-    document = _document(models, trades, result, flags)
-    document |= clock.document()
-    rows = [with_greek_columns(row) for row in document["results"]]
+    results = _rows(trades, result)
+    document = {**_document(models, results, result, flags), **clock.document()}
+    rows = [with_greek_columns(row) for row in results]
     if output is not None:
         with replacing(output) as draft:
             is_json = output.suffix.lower() == ".json"
@@ -80,7 +74,7 @@ def book(**flags: Any) -> None:
     if flags["output_format"] == "table":
         rows = [] if output else [{key: row[key] for key in shown if key in row} for row in rows]
     formats = {"quantity": ",.10g", "price": "#.7g", "stderr": "#.2g", **dict.fromkeys(_GREEKS_IN_TABLE, "#.4g")}
-    formats["value"] = "," + fixed_point(max(abs(row["value"]) for row in document["results"]), digits=8)
+    formats["value"] = "," + fixed_point(np.abs(result.price * [trade.quantity for trade in trades]).max(), digits=8)
     heading, footer = [*models.heading(), _run_line(result, flags)], _footer(result, output, clock)
     emit(flags["output_format"], document, rows, formats=formats, heading=heading, footer=footer)
 
@@ -98,7 +92,7 @@ class _Models:
         setup = self.reader.read(self.name, maturity) if self.maturities else self.setup
         return setup.model, setup.market
 
-    def document(self) -> dict[str, Any]:
+    def document(self) -> dict[str, object]:
         smiles = [{"maturity": setup.maturity, **setup.document()} for setup in self._smiles()]
         return {"smiles": smiles} if smiles else self.setup.document()
 
@@ -138,8 +132,8 @@ def _check_output(output: Path, flags: Flags) -> None:
         raise ValueError(f"--output would overwrite {source}, which this command reads. Give another name.")
 
 
-def _document(models: _Models, trades: "list[Trade]", result: "BookResult", flags: Flags) -> dict[str, Any]:
-    rows = [
+def _rows(trades: "list[Trade]", result: "BookResult") -> list[Row]:
+    return [
         {
             "id": trade.id,
             "product": PRODUCTS.name_of(type(trade.product)),
@@ -154,6 +148,9 @@ def _document(models: _Models, trades: "list[Trade]", result: "BookResult", flag
         }
         for place, trade in enumerate(trades)
     ]
+
+
+def _document(models: _Models, rows: list[Row], result: "BookResult", flags: Flags) -> dict[str, object]:
     return {
         **models.document(),
         **{key: getattr(result, key) for key in ("scheme", "paths", "simulations", "seed")},

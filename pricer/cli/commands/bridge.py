@@ -1,7 +1,7 @@
 """`pricer bridge`: samples a bridge and measures it against the exact law."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import click
 
@@ -48,7 +48,7 @@ def bridge(
     seed: int,
     plot: Path | None,
     output_format: str,
-    **flags: Any,
+    **flags: float | str | None,
 ) -> None:
     """Sample the time integral of a process between two known ends, and compare it with the exact law.
 
@@ -85,7 +85,7 @@ def bridge(
     )
 
 
-def _parameters(name: str, given: dict[str, Any]) -> dict[str, Any]:
+def _parameters(name: str, given: dict[str, float | str]) -> dict[str, float | str]:
     _, example, optional, _ = _BRIDGES[name]
     if name == "cir" and "sigma" in given and "xi" not in given:
         given["xi"] = given.pop("sigma")
@@ -96,7 +96,7 @@ def _parameters(name: str, given: dict[str, Any]) -> dict[str, Any]:
     missing = [flag for flag in example if flag not in given]
     if 0 < len(missing) < len(example):
         raise click.UsageError(f"The {name} bridge also needs --{' and --'.join(missing)}.")
-    return example | given
+    return {**example, **given}
 
 
 def _draw(path: Path, title: str, found: "Survey") -> None:

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 import click
 import numpy as np
 
-from pricer.cli.flags.setup import Setup
+from pricer.cli.flags.setup import Flags, Setup
 from pricer.cli.printing.comparing import compare_options, print_comparisons, run_flags, setups
 from pricer.models import SABR
 from samplers.support.checks import FloatArray
@@ -27,7 +27,7 @@ def sabr(**flags: Any) -> None:
     print_comparisons(chosen, results, flags, notes)
 
 
-def _compare(setup: Setup, run: dict[str, Any]) -> tuple[list["Comparison"], str]:
+def _compare(setup: Setup, run: Flags) -> tuple[list["Comparison"], str]:
     """The schemes' rows, and a note of what they were measured against."""
     from pricer.analytic.sabr.prices import cdf, reference
     from pricer.comparison.schemes import Truth, compare_schemes

@@ -1,13 +1,12 @@
 """`pricer heston`, and the same command for every other model: from flags to a priced product."""
 
 import math
-from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 import click
 
 from pricer.cli.flags.help import Sectioned
-from pricer.cli.flags.options import estimator_options, model_options, run_keywords, run_options, stacked
+from pricer.cli.flags.options import Decorator, estimator_options, model_options, run_keywords, run_options, stacked
 from pricer.cli.flags.product_options import product_options
 from pricer.cli.flags.setup import Flags, Setup, SetupReader
 from pricer.cli.printing.clock import Clock
@@ -34,7 +33,7 @@ def model_command(name: str) -> click.Command:
     return command
 
 
-def _options(name: str) -> Callable[[Any], Any]:
+def _options(name: str) -> Decorator:
     return stacked(
         product_options,
         model_options(name),

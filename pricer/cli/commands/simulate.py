@@ -102,7 +102,7 @@ def _times(setup: Setup, flags: Flags) -> Schedule:
 
 def _summary(blocks: Iterable[Paths]) -> tuple[FloatArray, FloatArray]:
     """The sums of the spot and the variance on each date, and the first paths' spots."""
-    sums: Any = 0.0
+    sums = np.zeros((2, 1))
     sample, kept = [], 0
     for block in blocks:
         sums = sums + np.array([block.spot.sum(axis=0), block.variance.sum(axis=0)])

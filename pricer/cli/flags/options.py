@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any
 
 import click
 
@@ -13,9 +12,11 @@ from pricer.declared import declared
 from pricer.models import MODELS
 from pricer.models.contract import Parameter
 
+Decorator = Callable[[Callable[..., None]], Callable[..., None]]
 
-def stacked(*decorators: Callable[[Any], Any]) -> Callable[[Any], Any]:
-    def decorate(command: Any) -> Any:
+
+def stacked(*decorators: Decorator) -> Decorator:
+    def decorate(command: Callable[..., None]) -> Callable[..., None]:
         for decorator in reversed(decorators):
             command = decorator(command)
         return command
@@ -23,7 +24,7 @@ def stacked(*decorators: Callable[[Any], Any]) -> Callable[[Any], Any]:
     return decorate
 
 
-def model_options(*names: str) -> Callable[[Any], Any]:
+def model_options(*names: str) -> Decorator:
     """The flags that `SetupReader` reads for any of these models, but for `--maturity`."""
     every = {key: each for name in names for key, each in declared(MODELS[name], Parameter).items()}
     owners = {alias: key for key, each in reversed(every.items()) for alias in each.aliases}  # The first model's.
@@ -51,7 +52,7 @@ seed_option = click.option("--seed", type=COUNT, default=0, show_default=True, h
 threads_option = click.option("--threads", type=COUNT, help="By default, every core that the process may use.")
 
 
-def run_options(random: str) -> Callable[[Any], Any]:
+def run_options(random: str) -> Decorator:
     """The flags that `run_keywords` reads. `random` is the default kind of numbers."""
     return stacked(
         click.option("--scheme", default="7L", show_default=True, help="7L, euler, or (but for SABR) qe."),
@@ -64,7 +65,7 @@ def run_options(random: str) -> Callable[[Any], Any]:
     )
 
 
-def estimator_options(error: str) -> Callable[[Any], Any]:
+def estimator_options(error: str) -> Decorator:
     """`error` names what the tolerance applies to."""
     return stacked(
         click.option("--tolerance", type=NUMBER, help=f"Run until {error} is this small."),
@@ -74,7 +75,7 @@ def estimator_options(error: str) -> Callable[[Any], Any]:
 
 
 @contextmanager
-def run_keywords(flags: Flags) -> Iterator[dict[str, Any]]:
+def run_keywords(flags: Flags) -> Iterator[Flags]:
     """The keywords for `price` or `simulate`, with a cluster's client open while the block runs."""
     names = ("scheme", "paths", "steps", "seed", "random", "threads", "tolerance", "plain", "greeks")
     keywords = {name: flags[name] for name in names if flags.get(name) is not None}

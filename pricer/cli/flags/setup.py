@@ -1,7 +1,9 @@
 """How the flags become a model, a market and a maturity."""
 
 import warnings
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass, fields, replace
+from datetime import date
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -19,6 +21,7 @@ if TYPE_CHECKING:
     from pricer.files.model_file import ModelFile
 
 Flags = dict[str, Any]
+"""What click passes to a command, by name. Each flag has its own type."""
 
 
 @dataclass(frozen=True)
@@ -26,11 +29,11 @@ class Setup:
     model: Model
     market: Market
     maturity: float
-    today: Any = None
+    today: date | None = None
     source: str | None = None
     """The preset or the file that the values start from."""
 
-    def document(self) -> dict[str, Any]:
+    def document(self) -> dict[str, object]:
         market = {key: value for key, value in asdict(self.market).items() if key != "is_forward"}
         return {"model": {"name": self.model.name, **asdict(self.model)}, "market": market}
 
@@ -84,7 +87,7 @@ class SetupReader:
         return replace(base, model=_model(name, given, base), market=_market(base.market, flags, *self._rates))
 
     @cached_property
-    def _today(self) -> Any:
+    def _today(self) -> date | None:
         today = self._flags.get("today")
         if self.stored is not None:
             today = today or self.stored.today
@@ -95,7 +98,7 @@ class SetupReader:
         return read_rate("rate", self._flags, self._today), read_rate("dividend", self._flags, self._today)
 
 
-def _warn_of_overrides(stored: "ModelFile", today: Any, flags: Flags) -> None:
+def _warn_of_overrides(stored: "ModelFile", today: date | None, flags: Flags) -> None:
     """Two flags change more of a model file than they name."""
     path = flags["model_file"]
     if stored.today is not None and today != stored.today:
@@ -114,12 +117,12 @@ def preset_names(name: str) -> list[str]:
     return [key for key, preset in PRESETS.items() if issubclass(MODELS[name], type(preset.model))]
 
 
-def listed(values: dict[str, Any]) -> str:
+def listed(values: Mapping[str, object]) -> str:
     """Values for a heading, such as "spot 100, rate 0.01"."""
     return ", ".join(f"{key.replace('_', ' ')} {_text(value)}" for key, value in values.items() if value is not None)
 
 
-def _text(value: Any) -> str:
+def _text(value: object) -> str:
     if isinstance(value, ZeroCurve):
         return f"curve {_text(value.rates)} at {_text(value.times)}"
     if isinstance(value, tuple):
@@ -163,7 +166,7 @@ def _market(base: Market, flags: Flags, rate: Rate | None, dividend: Rate | None
     return Market(base.spot if spot is None else spot, rate, usual_dividend if dividend is None else dividend)
 
 
-def read_rate(name: str, flags: Flags, today: Any) -> Rate | None:
+def read_rate(name: str, flags: Flags, today: date | None) -> Rate | None:
     """The number or the curve that `--rate` or `--dividend` gives. How a file was read goes to standard error."""
     if (text := flags.get(name)) is None:
         return None

@@ -1,9 +1,9 @@
 """What the `compare` commands share: their flags, their table and their plot."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import fields
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import click
 
@@ -33,7 +33,7 @@ _LEGEND = (
 )
 
 
-def compare_options(name: str) -> Callable[[Any], Any]:
+def compare_options(name: str) -> options.Decorator:
     return options.stacked(
         click.option("--maturity", metavar="WHEN", help="Years, a tenor (6M) or a date (with --today)."),
         options.model_options(name),
@@ -57,7 +57,7 @@ def setups(name: str, flags: Flags) -> list[Setup]:
     return [SetupReader({**flags, "preset": preset}).read(name) for preset in presets]
 
 
-def run_flags(flags: Flags) -> dict[str, Any]:
+def run_flags(flags: Flags) -> Flags:
     """The keywords for `compare_schemes`."""
     return {key: flags[key] for key in ("paths", "steps", "seed", "threads") if flags[key] is not None}
 

@@ -1,13 +1,16 @@
 """The `--plot` flag, and the figure that it saves."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import click
 
 from samplers.support.atomic import replacing, writable
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 _SUFFIXES = (".png", ".svg", ".pdf", ".jpg")
 
@@ -24,14 +27,14 @@ def _check(context: click.Context, option: click.Parameter, path: Path | None) -
     return path
 
 
-def plot_option(what: str) -> Any:
+def plot_option(what: str) -> Callable[[Callable[..., None]], Callable[..., None]]:
     return click.option(
         "--plot", type=click.Path(path_type=Path), metavar="FILE", callback=_check, help=f"Draw {what} in this file."
     )
 
 
 @contextmanager
-def figure(path: Path, rows: int = 1, columns: int = 1, title: str = "") -> Iterator[list[Any]]:
+def figure(path: Path, rows: int = 1, columns: int = 1, title: str = "") -> Iterator[list["Axes"]]:
     """Yields a flat list of axes, and saves the figure once they are drawn on."""
     from matplotlib.figure import Figure
 

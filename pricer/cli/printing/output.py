@@ -5,11 +5,13 @@ import io
 import json
 import math
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import cast
 
 import click
 
-Row = Mapping[str, Any]
+Row = Mapping[str, object]
+Greeks = dict[str, dict[str, float]]
+"""Each Greek's `value` and `stderr`, by its name."""
 
 format_option = click.option(
     "--format",
@@ -23,7 +25,7 @@ format_option = click.option(
 
 def emit(
     output_format: str,
-    document: Mapping[str, Any],
+    document: Row,
     rows: Sequence[Row],
     *,
     formats: Mapping[str, str],
@@ -43,15 +45,15 @@ def emit(
         click.echo("\n\n".join(part for part in parts if part))
 
 
-def with_greek_columns(row: Row) -> dict[str, Any]:
+def with_greek_columns(row: Row) -> Row:
     """The row with its `greeks` spread out, into a column for each value and one for its error."""
     flat = {key: value for key, value in row.items() if key != "greeks"}
-    for name, greek in row["greeks"].items():
+    for name, greek in cast(Greeks, row["greeks"]).items():
         flat |= {name: greek["value"], f"{name}_stderr": greek["stderr"]}
     return flat
 
 
-def json_text(document: Mapping[str, Any]) -> str:
+def json_text(document: Row) -> str:
     return json.dumps(_strict(document), indent=2, allow_nan=False)
 
 
@@ -59,7 +61,7 @@ def csv_text(rows: Sequence[Row]) -> str:
     text = io.StringIO()
     writer = csv.DictWriter(text, _columns(rows), lineterminator="\n")
     writer.writeheader()
-    writer.writerows({key: _inert(value) for key, value in _strict(row).items()} for row in rows)
+    writer.writerows({key: _inert(_strict(value)) for key, value in row.items()} for row in rows)
     return text.getvalue()
 
 
@@ -79,19 +81,19 @@ def _columns(rows: Sequence[Row]) -> list[str]:
     return list(dict.fromkeys(key for row in rows for key in row))
 
 
-def _cell(value: Any, spec: str) -> str:
+def _cell(value: object, spec: str) -> str:
     if value is None:
         return "-"
     return value if isinstance(value, str) else format(value, spec)
 
 
-def _inert(value: Any) -> Any:
+def _inert(value: object) -> object:
     """A spreadsheet runs text that starts like a formula, unless an apostrophe comes first."""
     is_formula = isinstance(value, str) and (value.lstrip().startswith(tuple("=+-@")) or value[:1] in ("\t", "\r"))
     return f"'{value}" if is_formula else value
 
 
-def _strict(value: Any) -> Any:
+def _strict(value: object) -> object:
     """Plain Python values, with None in place of NaN and infinity."""
     if hasattr(value, "tolist"):
         value = value.tolist()

@@ -3,16 +3,16 @@
 import warnings
 from dataclasses import fields
 from pathlib import Path
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from pricer.analytic.heston.contour import NotConverged
 from pricer.book.results import Result
 from pricer.cli.flags.setup import Flags, Setup, listed
 from pricer.cli.printing.clock import Clock
 from pricer.cli.printing.figure import figure
-from pricer.cli.printing.output import emit, table_text, with_greek_columns
+from pricer.cli.printing.output import Greeks, Row, emit, table_text, with_greek_columns
 from pricer.digits import fixed_point, with_error
 from pricer.market import PricingWarning
 from pricer.models.smile import Smile
@@ -22,6 +22,7 @@ from pricer.products.parts.base import Contract
 from pricer.products.parts.door import reference_or_none
 from pricer.products.parts.schedule import Stored
 from pricer.products.registry import PRODUCTS
+from samplers.support.checks import FloatArray, Numbers
 
 
 class Report:
@@ -31,7 +32,7 @@ class Report:
         self._key = product.strip_term() or "strike"
         self.smile = Smile(setup.model, setup.market, setup.maturity) if isinstance(product, European) else None
         money = fixed_point(np.max(np.abs(result.price)), digits=7)
-        self.columns: dict[str, Any] = {
+        self.columns: dict[str, ArrayLike | None] = {
             "strike": product.strip,
             "price": result.price,
             "stderr": result.stderr,
@@ -41,9 +42,9 @@ class Report:
         """Each is shaped like the price, or None."""
         self.formats = {"strike": ".10g", "price": money, "stderr": money, "reference": money}
         self.formats |= {"implied_vol": "#.5g", "error_bp": "+.2f", "stderr_bp": ".2f"}
-        self.curves: dict[str, Any] = {}
+        self.curves: dict[str, Numbers] = {}
         self.notes: list[str] = []
-        self.extra: dict[str, Any] = {}
+        self.extra: dict[str, object] = {}
         if self.smile is not None and isinstance(product, European):
             self._add_volatilities(self.smile, terms.sign(product.type))
             self._add_approximation(self.smile)
@@ -79,20 +80,18 @@ class Report:
         emit(flags["output_format"], document, rows, formats=self.formats, heading=heading, footer=footer)
 
     def _add_volatilities(self, smile: Smile, sign: float) -> None:
-        columns = self.columns
-        vols = smile.implied_vol(columns["price"], columns["strike"], sign)
+        strike = np.asarray(self.product.strip)
+        vols = smile.implied_vol(self.result.price, strike, sign)
         with np.errstate(all="ignore"):  # A time value that rounding could account for implies nothing.
-            scale = np.abs(columns["strike"]) + abs(self.setup.market.spot)
-            vols = np.where(smile.basis_point(vols, columns["strike"]) > 1e-12 * scale, vols, np.nan)
-        columns["implied_vol"] = vols
-        if columns["reference"] is not None:
-            self.curves["reference"] = smile.implied_vol(columns["reference"], columns["strike"], sign)
-        exact = self.curves.get("reference")
-        with np.errstate(all="ignore"):
-            columns["error_bp"] = None if exact is None else 1e4 * (vols - exact)
-            columns["stderr_bp"] = columns["stderr"] / smile.basis_point(vols, columns["strike"])
-        if exact is not None:
-            self._check_against_reference()
+            scale = np.abs(strike) + abs(self.setup.market.spot)
+            vols = np.where(smile.basis_point(vols, strike) > 1e-12 * scale, vols, np.nan)
+            stderr_bp = self.result.stderr / smile.basis_point(vols, strike)
+        self.columns |= {"implied_vol": vols, "error_bp": None, "stderr_bp": stderr_bp}
+        if (reference := self.columns["reference"]) is not None:
+            self.curves["reference"] = exact = smile.implied_vol(reference, strike, sign)
+            with np.errstate(all="ignore"):
+                self.columns["error_bp"] = error_bp = 1e4 * (vols - exact)
+            self._check_against_reference(strike, error_bp, stderr_bp)
 
     def _add_approximation(self, smile: Smile) -> None:
         """Where the model's usual formula fails, a table says how, and JSON and CSV have no value."""
@@ -112,19 +111,19 @@ class Report:
         if model.absorbed_at is None:
             self.notes.append("Absorbed: none, at these parameters.")
 
-    def _check_against_reference(self) -> None:
-        columns, allowed = self.columns, 1 if self.setup.model.is_exact else 3
-        if (wrong := np.abs(columns["error_bp"]) > allowed + 5 * columns["stderr_bp"]).any():
-            strikes = listed({"strike": tuple(np.atleast_1d(columns["strike"])[np.atleast_1d(wrong)].tolist())})
+    def _check_against_reference(self, strike: FloatArray, error_bp: Numbers, stderr_bp: Numbers) -> None:
+        allowed_bp = 1 if self.setup.model.is_exact else 3
+        if (wrong := np.abs(error_bp) > allowed_bp + 5 * stderr_bp).any():
+            strikes = listed({"strike": tuple(np.atleast_1d(strike)[np.atleast_1d(wrong)].tolist())})
             message = f"At {strikes} the price misses the reference by more than its standard error explains."
             warnings.warn(f"{message} Use more steps, or for a far strike more paths.", PricingWarning, stacklevel=1)
 
-    def _rows(self) -> list[dict[str, Any]]:
+    def _rows(self) -> list[Row]:
         count = np.size(self.result.price)
-        lists = [np.broadcast_to(values, count).tolist() for values in self.columns.values()]
+        lists = [np.broadcast_to(np.asarray(values), count).tolist() for values in self.columns.values()]
         return [dict(zip(self.columns, row, strict=True)) for row in zip(*lists, strict=True)]
 
-    def _greeks(self) -> list[dict[str, dict[str, float]]]:
+    def _greeks(self) -> list[Greeks]:
         return [
             {
                 name: {"value": np.ravel(greek.value)[row], "stderr": np.ravel(greek.stderr)[row]}
@@ -133,7 +132,7 @@ class Report:
             for row in range(np.size(self.result.price))
         ]
 
-    def _greek_table(self, rows: list[dict[str, Any]], greeks: list[dict[str, dict[str, float]]]) -> list[str]:
+    def _greek_table(self, rows: list[Row], greeks: list[Greeks]) -> list[str]:
         titles = [f"{row['strike']:.10g}" if len(rows) > 1 else "value" for row in rows]
         table = [
             {"greek": name} | {title: with_error(**own[name]) for title, own in zip(titles, greeks, strict=True)}
@@ -149,10 +148,11 @@ class Report:
         return f"Run      {result.scheme}: {result.paths:,} {numbers} paths of {steps}, seed {result.seed}{plain}"
 
     def _draw(self, path: Path) -> None:
-        columns, order = self.columns, np.argsort(self.columns["strike"])
+        columns = {key: np.asarray(values) for key, values in self.columns.items() if values is not None}
+        order = np.argsort(columns["strike"])
         if self.smile is None:
             label, values, errors = "price", columns["price"], columns["stderr"]
-            curves = {} if columns["reference"] is None else {"reference": columns["reference"]}
+            curves: dict[str, Numbers] = {"reference": columns["reference"]} if "reference" in columns else {}
         else:
             label, curves = f"{self.smile.convention} implied volatility", self.curves
             values, errors = columns["implied_vol"], 1e-4 * columns["stderr_bp"]
@@ -165,7 +165,7 @@ class Report:
             axis.legend()
 
 
-def _reference(product: Contract, setup: Setup) -> Any:
+def _reference(product: Contract, setup: Setup) -> Numbers | None:
     try:
         return reference_or_none(product, setup.model, setup.market)
     except NotConverged as error:
@@ -173,12 +173,12 @@ def _reference(product: Contract, setup: Setup) -> Any:
         return None
 
 
-def _terms(product: Contract) -> dict[str, Any]:
+def _terms(product: Contract) -> dict[str, object]:
     values = {item.name: getattr(product, item.name) for item in fields(product)}
     return {name: tuple(value) if isinstance(value, tuple) else value for name, value in values.items()}
 
 
-def _for_heading(product: Contract) -> dict[str, Any]:
+def _for_heading(product: Contract) -> dict[str, object]:
     shown = {name: value for name, value in _terms(product).items() if value != ()}
     if "strike" in shown and not isinstance(shown["strike"], float):
         shown["strike"] = "floating" if shown["strike"] is None else None  # A list is in the table.
@@ -187,7 +187,7 @@ def _for_heading(product: Contract) -> dict[str, Any]:
     return shown
 
 
-def _statistic(item: tuple[str, dict[str, Any]]) -> str:
+def _statistic(item: tuple[str, dict[str, Numbers]]) -> str:
     name, estimate = item
     values = map(with_error, np.ravel(estimate["value"]), np.ravel(estimate["stderr"]))
     return f"{name.replace('_', ' ').capitalize()}: {', '.join(values)}"
