@@ -9,7 +9,7 @@ from timing import best_time, print_table
 
 import samplers
 from pricer.cli.printing.figure import figure
-from samplers.bridges.learned import KIND
+from samplers.bridges.learned.bridge import KIND
 from samplers.network import Weights
 from samplers.support.checks import MissingExtra, optional_module
 from samplers.training import adam

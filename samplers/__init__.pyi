@@ -1,9 +1,9 @@
 from .bridges.abm import ABMBridge as ABMBridge
 from .bridges.cir import CIRBridge as CIRBridge
-from .bridges.domain import Domain as Domain
 from .bridges.gbm import GBMBridge as GBMBridge
 from .bridges.gbm import SquaredVolBridge as SquaredVolBridge
-from .bridges.learned import LearnedBridge as LearnedBridge
+from .bridges.learned.bridge import LearnedBridge as LearnedBridge
+from .bridges.learned.domain import Domain as Domain
 from .collocation.sampler import CollocationSampler as CollocationSampler
 from .training.general import train_bridge as train_bridge
 from .training.presets import train_preset as train_preset

@@ -18,7 +18,7 @@ from numpy.typing import ArrayLike, NDArray
 
 import pretrained
 from samplers.support.atomic import replacing
-from samplers.support.checks import store
+from samplers.support.checks import FloatArray, store
 
 FORMAT = "seven-league-weights"
 VERSION = 1
@@ -81,10 +81,12 @@ class Weights:
     kind: str
     network: Network
     card: Mapping[str, Any]
-    tensors: Mapping[str, NDArray[Any]] = field(default_factory=dict)
+    tensors: Mapping[str, FloatArray] = field(default_factory=dict)
 
     def save(self, path: PathLike) -> None:
-        arrays = {f"extra.{name}": np.array(array, order="C") for name, array in self.tensors.items()}
+        arrays: dict[str, np.ndarray] = {
+            f"extra.{name}": np.array(array, order="C") for name, array in self.tensors.items()
+        }
         arrays |= {f"matrix.{layer}": matrix for layer, matrix in enumerate(self.network.matrices)}
         arrays |= {f"bias.{layer}": bias for layer, bias in enumerate(self.network.biases)}
         header = {"version": VERSION, "kind": self.kind, "activation": self.network.activation, "card": dict(self.card)}
@@ -129,7 +131,7 @@ def _header(path: PathLike, metadata: Mapping[str, str]) -> dict[str, Any]:
     return header
 
 
-def _digest(header: Mapping[str, Any], arrays: Mapping[str, NDArray[Any]]) -> str:
+def _digest(header: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> str:
     digest = hashlib.sha256(json.dumps(header).encode())
     for name, array in sorted(arrays.items()):
         digest.update(f"{name} {array.dtype.str} {array.shape}".encode() + array.tobytes())

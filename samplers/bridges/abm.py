@@ -14,6 +14,11 @@ class ABMBridge(SolvedBridge):
     """The integral of X over a step `dt`, where dX = mu dt + sigma dW.
 
     It is normal, with mean (a + b) dt / 2 and variance sigma^2 dt^3 / 12. Given the ends, `mu` has no effect.
+
+    `dt` is in years, and `sigma` is in X's units per square root of a year.
+
+    >>> round(ABMBridge(sigma=0.3, dt=2.0).quantile(0.5, a=0.0, b=0.1), 6)
+    0.1
     """
 
     sigma: float

@@ -2,17 +2,17 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Iterable, Iterator
+from typing import cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import ndtr, ndtri
 
-from samplers.support.checks import FloatArray, finite_array, whole
+from samplers.support.checks import FloatArray, IntArray, Numbers, finite_array, whole
 
-MOST_VALUES = 500_000_000
-_CHUNK = 8192
+MOST_VALUES = 500_000_000  # 4 GB of floats.
+_CHUNK = 8192  # 64 KB for each array of floats.
 
 Seed = int | np.random.Generator | None
 Size = int | tuple[int, ...] | None
@@ -26,10 +26,16 @@ class Bridge(ABC):
     float64 arrays: `a` and `b` are as long as the first argument, or both hold one value that serves for all of it.
     """
 
-    def sample(self, a: ArrayLike, b: ArrayLike, rng: Seed = None, size: Size = None) -> Any:
+    def sample(self, a: ArrayLike, b: ArrayLike, rng: Seed = None, size: Size = None) -> Numbers:
         """One draw for each pair of ends, or an array of shape `size` that the ends broadcast to.
 
         `rng` is a seed or a NumPy generator. With neither, each call gives fresh draws.
+
+        The ends `a` and `b` are in the process's units, and the integral in those units times years.
+
+        >>> from samplers import ABMBridge
+        >>> ABMBridge(sigma=0.3, dt=1.0).sample(a=0.0, b=[0.1, 0.2], rng=0, size=(5, 2)).shape
+        (5, 2)
         """
         generator = np.random.default_rng(
             rng if rng is None or isinstance(rng, _NUMPY_SEEDS) else whole("rng", rng, least=0)
@@ -37,15 +43,21 @@ class Bridge(ABC):
         if size is None:
             shape, starts, ends = self._ends(a, b)
         else:
-            wanted = tuple(whole("size", length, least=0) for length in (size if np.iterable(size) else [size]))  # type: ignore[union-attr]
+            lengths = size if np.iterable(size) else [size]
+            wanted = tuple(whole("size", length, least=0) for length in cast(Iterable[int], lengths))
             shape, starts, ends = self._ends(a, b, size=wanted)
             if shape != wanted:
                 raise ValueError(f"size must be a shape that a and b broadcast to, such as {shape}; got {size}.")
         count = math.prod(shape)
         return _shaped(self._draw(generator, count, starts, ends) if count else np.empty(0), shape)
 
-    def quantile(self, p: ArrayLike, a: ArrayLike, b: ArrayLike) -> Any:
-        """The value that the integral stays below with probability `p`."""
+    def quantile(self, p: ArrayLike, a: ArrayLike, b: ArrayLike) -> Numbers:
+        """The value that the integral stays below with probability `p`, given the ends `a` and `b`.
+
+        >>> from samplers import ABMBridge
+        >>> ABMBridge(sigma=0.3, dt=1.0).quantile(0.5, a=0.0, b=1.0)
+        0.5
+        """
         levels = finite_array("p", p)
         if (outside := (levels < 0) | (levels > 1)).any():
             raise ValueError(f"p must lie between 0 and 1, got {levels[outside].flat[0]:g}.")
@@ -53,8 +65,13 @@ class Bridge(ABC):
         scores = _flat(ndtri(levels), shape)
         return _shaped(self._from_score(scores, starts, ends) if scores.size else scores, shape)
 
-    def cdf(self, z: ArrayLike, a: ArrayLike, b: ArrayLike) -> Any:
-        """The probability that the integral is at most `z`."""
+    def cdf(self, z: ArrayLike, a: ArrayLike, b: ArrayLike) -> Numbers:
+        """The probability that the integral is at most `z`, given the ends `a` and `b`.
+
+        >>> from samplers import ABMBridge
+        >>> ABMBridge(sigma=0.3, dt=1.0).cdf(0.5, a=0.0, b=1.0)
+        0.5
+        """
         values = finite_array("z", z)
         shape, starts, ends = self._ends(a, b, z=values.shape)
         values = _flat(values, shape)
@@ -97,8 +114,13 @@ class Bridge(ABC):
 class SolvedBridge(Bridge):
     """A bridge whose exact law is known, so that its sampler can be checked."""
 
-    def exact_cdf(self, z: ArrayLike, a: ArrayLike, b: ArrayLike) -> Any:
-        """Like `cdf`, but from the exact law and with no network. It is far slower."""
+    def exact_cdf(self, z: ArrayLike, a: ArrayLike, b: ArrayLike) -> Numbers:
+        """Like `cdf(z, a, b)`, but from the exact law and with no network. It is far slower.
+
+        >>> from samplers import ABMBridge
+        >>> ABMBridge(sigma=0.3, dt=1.0).exact_cdf(0.5, a=0.0, b=1.0)
+        0.5
+        """
         values = finite_array("z", z)
         shape, starts, ends = self._ends(a, b, z=values.shape)
         values = _flat(values, shape)
@@ -120,11 +142,11 @@ def chunks(count: int, a: FloatArray, b: FloatArray) -> Iterator[tuple[slice, Fl
         yield (chunk, a, b) if len(a) == 1 else (chunk, a[chunk], b[chunk])
 
 
-def distinct_pairs(a: FloatArray, b: FloatArray, count: int) -> tuple[FloatArray, FloatArray, Any]:
+def distinct_pairs(a: FloatArray, b: FloatArray, count: int) -> tuple[FloatArray, FloatArray, IntArray]:
     """The distinct pairs of ends, and for each of `count` values the index of its pair."""
     if len(a) == 1:
         return a, b, np.zeros(count, np.intp)
-    pairs, pair_of = np.unique(a + 1j * b, return_inverse=True)
+    pairs, pair_of = np.unique(a + 1j * b, return_inverse=True)  # As complex numbers, pairs sort in one pass.
     return pairs.real, pairs.imag, pair_of
 
 
@@ -137,5 +159,5 @@ def _flat(values: FloatArray, shape: tuple[int, ...]) -> FloatArray:
     return np.require(full, requirements=["C", "W"]).reshape(-1)
 
 
-def _shaped(values: FloatArray, shape: tuple[int, ...]) -> Any:
+def _shaped(values: FloatArray, shape: tuple[int, ...]) -> Numbers:
     return values.reshape(shape) if shape else float(values[0])

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -14,9 +13,9 @@ from samplers.bridges.mixture import mixture_scores, read_positions, read_scores
 from samplers.exact import cir
 from samplers.exact.counts import draw_counts
 from samplers.network import PathLike, Weights
-from samplers.support.checks import FloatArray, non_negative, positive, store
+from samplers.support.checks import FloatArray, IntArray, non_negative, positive, store
 
-_SHARES, _SPREADS = 33, 193
+_SHARES, _SPREADS = 33, 193  # Both axes then step by 1/32.
 _GRID_POINTS = 192
 _LARGEST = 1e24  # Beyond it, a float cannot tell one likely count from the next.
 
@@ -27,6 +26,12 @@ class CIRBridge(SolvedBridge):
 
     The Feller condition need not hold, and either end may be zero. `weights` is a file from `pricer train cir`,
     in place of the shipped one.
+
+    `dt` is in years, and `kappa` is per year. `theta` and the ends are variances: 0.04 is a volatility of 20%.
+
+    >>> bridge = CIRBridge(kappa=0.5, theta=0.04, xi=1.0, dt=2.0)
+    >>> bridge.sample(a=0.04, b=0.01, rng=0, size=1000).shape
+    (1000,)
     """
 
     kappa: float
@@ -109,7 +114,9 @@ class CIRBridge(SolvedBridge):
             read_scores(grid, pair_of, (logs - lowest) / step, scores[chunk])
         return np.where(z > 0, scores, -np.inf)
 
-    def _mixtures(self, a: FloatArray, b: FloatArray, count: int) -> tuple[Any, ...]:
+    def _mixtures(
+        self, a: FloatArray, b: FloatArray, count: int
+    ) -> tuple[IntArray, FloatArray, FloatArray, FloatArray, FloatArray]:
         """For each value: its pair's index, mean integral, and grid's start and step. Then each pair's scores."""
         starts, ends, pair_of = distinct_pairs(a, b, count)
         parts = cir_law.split(self._a, self._s0, starts * self._per_end, ends * self._per_end)

@@ -9,17 +9,16 @@ it, times factors that vanish there, so both limits are exact and no market lies
 """
 
 from functools import cache
-from typing import Any
 
 import numpy as np
 
 from samplers.bridges.spline import NODES, four_point_weights
 from samplers.kernels.compiled import kernel
-from samplers.network import PRETRAINED, PathLike, Weights
-from samplers.support.checks import FloatArray
+from samplers.network import PRETRAINED, PathLike, Singles, Weights
+from samplers.support.checks import FloatArray, Numbers
 
 KIND = "cir"
-TABLE_ROWS = 193
+TABLE_ROWS = 193  # Spreads from 0 to `WIDEST` in steps of 1/32. The weight files hold this table.
 WIDEST = 6.0  # The largest trained spread: a deviation of 200 means, as when s + 2w is about 1e-5.
 
 
@@ -36,28 +35,30 @@ def shipped() -> Weights:
     return load(PRETRAINED / "cir.safetensors")
 
 
-def memory_of(a: Any) -> Any:
+def memory_of(a: Numbers) -> Numbers:
     return 3 / np.hypot(3, a)
 
 
-def features(memory: Any, share: FloatArray, spread: FloatArray) -> Any:
+def features(memory: Numbers, share: FloatArray, spread: FloatArray) -> Singles:
     columns = np.empty((len(spread), 4), np.float32)
     columns[:, 0], columns[:, 1] = 3 * memory - 1.5, 3 * share - 1.5
     columns[:, 2], columns[:, 3] = spread * (4 / WIDEST) - 2, 2 * np.tanh(spread) - 1
     return columns
 
 
-def departure_unit(memory: Any, spread: FloatArray) -> FloatArray:
+def departure_unit(memory: Numbers, spread: FloatArray) -> FloatArray:
     return memory * np.tanh(spread) ** 2
 
 
-def log_ratios(weights: Weights, memory: Any, share: FloatArray, spread: FloatArray) -> FloatArray:
+def log_ratios(weights: Weights, memory: Numbers, share: FloatArray, spread: FloatArray) -> FloatArray:
     """A row of log(quantile / mean) at `NODES` for each law. The spread must not exceed `WIDEST`."""
     departures = weights.network(features(memory, share, spread))
     return add_inverse_gaussian(weights.tensors["inverse_gaussian"], spread, departure_unit(memory, spread), departures)
 
 
-def add_inverse_gaussian(table: FloatArray, spread: FloatArray, unit: FloatArray, departures: Any) -> FloatArray:
+def add_inverse_gaussian(
+    table: FloatArray, spread: FloatArray, unit: FloatArray, departures: Singles | FloatArray
+) -> FloatArray:
     """`table` holds the inverse Gaussian's log ratios over its spread, at equal steps from 0 to `WIDEST`."""
     rows = np.empty((len(spread), len(NODES)))
     _add_inverse_gaussian(table, spread, unit, departures, rows)
@@ -65,7 +66,9 @@ def add_inverse_gaussian(table: FloatArray, spread: FloatArray, unit: FloatArray
 
 
 @kernel
-def _add_inverse_gaussian(table: Any, spread: Any, unit: Any, departures: Any, rows: Any) -> None:
+def _add_inverse_gaussian(
+    table: FloatArray, spread: FloatArray, unit: FloatArray, departures: Singles | FloatArray, rows: FloatArray
+) -> None:
     for i in range(len(rows)):
         k, (p, q, r, s) = four_point_weights(spread[i] * ((len(table) - 1) / WIDEST), len(table))
         for j in range(rows.shape[1]):

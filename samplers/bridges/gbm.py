@@ -5,7 +5,7 @@ The square of such a motion is another one, so both read the one law in `sampler
 
 import math
 from dataclasses import dataclass, field
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 from scipy.special import exprel
@@ -15,7 +15,7 @@ from samplers.bridges.base import SolvedBridge, chunks
 from samplers.bridges.lookup import line_scores, line_values
 from samplers.exact import gbm
 from samplers.network import PathLike
-from samplers.support.checks import FloatArray, finite, positive, store
+from samplers.support.checks import FloatArray, Numbers, finite, positive, store
 
 # The table's rows are evenly spaced in log(1 + |x|).
 _ROWS = 257
@@ -45,7 +45,7 @@ class _PowerBridge(SolvedBridge):
         if (values <= 0).any():
             raise ValueError(f"{name} must be positive, got {values.min():g}.")
 
-    def _place(self, a: Any, b: Any) -> tuple[Any, Any]:
+    def _place(self, a: Numbers, b: Numbers) -> tuple[FloatArray, FloatArray]:
         """|x|, and the integral along the exponential curve from a to b."""
         x = np.abs(np.log(b) - np.log(a)) * (self._power / 2)
         if x.max() > gbm_law.LARGEST_X:
@@ -75,6 +75,11 @@ class GBMBridge(_PowerBridge):
     """The integral of S over a step `dt`, where dS = mu S dt + sigma S dW and sigma sqrt(dt) is at most 8.
 
     Given the ends, `mu` has no effect. `weights` is a file from `pricer train gbm`, in place of the shipped one.
+
+    `dt` is in years, and `sigma` is a yearly volatility: 0.3 is 30%.
+
+    >>> round(GBMBridge(sigma=0.3, dt=1.0).quantile(0.5, a=1.0, b=1.1), 2)
+    1.05
     """
 
     sigma: float
@@ -93,6 +98,11 @@ class SquaredVolBridge(_PowerBridge):
     """The integral of sigma^2 over a step `dt`, where d sigma = nu sigma dW and nu sqrt(dt) is at most 4.
 
     The ends `a` and `b` are volatilities. `weights` is a file from `pricer train gbm`, in place of the shipped one.
+
+    `dt` is in years, and `nu` is a yearly volatility: 0.5 is 50%.
+
+    >>> round(SquaredVolBridge(nu=0.5, dt=1.0).quantile(0.5, a=0.2, b=0.25), 2)
+    0.05
     """
 
     nu: float

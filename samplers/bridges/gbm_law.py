@@ -5,7 +5,6 @@ normal with a known deviation. The network gives only the departure from that, s
 """
 
 from functools import cache
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,12 +12,12 @@ from numpy.typing import ArrayLike
 from samplers.bridges.spline import NODES
 from samplers.exact.gbm import mean, small_noise_spread
 from samplers.network import PRETRAINED, PathLike, Weights
-from samplers.support.checks import FloatArray
+from samplers.support.checks import FloatArray, Numbers
 
 __all__ = ["NODES", "log_ratio_quantiles", "mean"]
 
 KIND = "gbm"
-LARGEST_N, LARGEST_X = 4.0, 40.0
+LARGEST_N, LARGEST_X = 4.0, 40.0  # The range that the network is trained on.
 
 
 def load(path: PathLike) -> Weights:
@@ -33,7 +32,7 @@ def shipped() -> Weights:
     return load(PRETRAINED / "gbm.safetensors")
 
 
-def log_ratio_quantiles(n: Any, x: ArrayLike, weights: Weights | None = None) -> FloatArray:
+def log_ratio_quantiles(n: Numbers, x: ArrayLike, weights: Weights | None = None) -> FloatArray:
     """For each x, a row of log(quantile of Y / `mean`) at the probabilities Phi(`NODES`)."""
     x = np.abs(np.atleast_1d(np.asarray(x, np.float64)))
     if not (np.all((n >= 0) & (n <= LARGEST_N)) and np.all(x <= LARGEST_X)):
@@ -45,6 +44,6 @@ def log_ratio_quantiles(n: Any, x: ArrayLike, weights: Weights | None = None) ->
     return spread * (NODES + spread * (weights or shipped()).network(features(n, x)))
 
 
-def features(n: Any, x: FloatArray) -> FloatArray:
+def features(n: Numbers, x: FloatArray) -> FloatArray:
     unit = small_noise_spread(1.0, x)
     return np.stack(np.broadcast_arrays(n - 2.0, 8 * unit - 3, 1.5 * n * unit - 1.5), axis=-1)

@@ -3,8 +3,6 @@
 Each of the table's other axes is interpolated by the cubic through four rows, at a position counted in rows.
 """
 
-from typing import Any
-
 import numpy as np
 
 from samplers.bridges.spline import NODES, REACH, SPACING, four_point_weights, position_of, value_at
@@ -34,7 +32,7 @@ def plane_values(table: FloatArray, rows: FloatArray, columns: FloatArray, score
 
 
 @inline
-def _window(score: float, nodes: int) -> tuple[Any, float]:
+def _window(score: float, nodes: int) -> tuple[np.uint64, float]:
     """The first node that the spline needs at this score, and the score's position from there."""
     position = (score + REACH) * (1 / SPACING)
     first = np.uint64(min(max(position - 2.0, 0.0), nodes - _WINDOW))
@@ -42,7 +40,7 @@ def _window(score: float, nodes: int) -> tuple[Any, float]:
 
 
 @inline
-def _blend(table: Any, first: int, weights: Any, node: Any) -> float:
+def _blend(table: FloatArray, first: int, weights: tuple[float, ...], node: int | np.uint64) -> float:
     """Unsigned indices spare numba's check for negative ones."""
     total = 0.0
     for k in range(4):
@@ -51,7 +49,9 @@ def _blend(table: Any, first: int, weights: Any, node: Any) -> float:
 
 
 @kernel
-def _line_values(table: Any, rows: Any, scores: Any, window: Any, values: Any) -> None:
+def _line_values(
+    table: FloatArray, rows: FloatArray, scores: FloatArray, window: FloatArray, values: FloatArray
+) -> None:
     for i in range(len(scores)):
         row, weights = four_point_weights(rows[min(i, len(rows) - 1)], len(table))
         first, position = _window(scores[i], table.shape[1])
@@ -61,7 +61,7 @@ def _line_values(table: Any, rows: Any, scores: Any, window: Any, values: Any) -
 
 
 @kernel
-def _line_scores(table: Any, rows: Any, values: Any, law: Any, scores: Any) -> None:
+def _line_scores(table: FloatArray, rows: FloatArray, values: FloatArray, law: FloatArray, scores: FloatArray) -> None:
     for i in range(len(values)):
         if i < len(rows):
             row, weights = four_point_weights(rows[i], len(table))
@@ -71,7 +71,9 @@ def _line_scores(table: Any, rows: Any, values: Any, law: Any, scores: Any) -> N
 
 
 @kernel
-def _plane_values(table: Any, rows: Any, columns: Any, scores: Any, window: Any, values: Any) -> None:
+def _plane_values(
+    table: FloatArray, rows: FloatArray, columns: FloatArray, scores: FloatArray, window: FloatArray, values: FloatArray
+) -> None:
     flat, width = table.reshape(-1, table.shape[2]), table.shape[1]
     for i in range(len(scores)):
         row, row_weights = four_point_weights(rows[i], len(table))

@@ -4,18 +4,16 @@ The mixture's normal score is smooth in the log of the variable, even across a g
 quantile is not. So the score is tabulated on an even grid of logs, and its spline is inverted.
 """
 
-from typing import Any
-
 import numpy as np
 
 from samplers.bridges.spline import NODES, REACH, SPACING, cubic_root, fill_slopes, position_of, value_at
 from samplers.kernels.compiled import inline, kernel
 from samplers.kernels.vectormath import normal_cdf, normal_quantile
-from samplers.support.checks import FloatArray
+from samplers.support.checks import FloatArray, IntArray
 
 
 def mixture_scores(
-    bounds: Any, masses: FloatArray, shifts: FloatArray, parts: FloatArray, points: int
+    bounds: IntArray, masses: FloatArray, shifts: FloatArray, parts: FloatArray, points: int
 ) -> tuple[FloatArray, FloatArray, FloatArray]:
     """For each mixture: its grid's first value, the grid's step, and its normal scores at that many points.
 
@@ -37,7 +35,7 @@ def positions_of(wanted: FloatArray, scores: FloatArray) -> FloatArray:
 
 
 @inline
-def _find_cells(part: Any, lowest: float, step: float, cells: Any) -> None:
+def _find_cells(part: FloatArray, lowest: float, step: float, cells: IntArray) -> None:
     """The cell of `part` that holds each grid point, found without a search, whose branches would be mispredicted."""
     for j in range(len(cells)):
         cells[j] = 0
@@ -51,22 +49,22 @@ def _find_cells(part: Any, lowest: float, step: float, cells: Any) -> None:
 
 @kernel
 def _mix(
-    bounds: Any,
-    masses: Any,
-    shifts: Any,
-    parts: Any,
-    lowest: Any,
-    step: Any,
-    scores: Any,
-    cells: Any,
-    slopes: Any,
-    rises: Any,
-    firsts: Any,
-    seconds: Any,
-    targets: Any,
-    offsets: Any,
-    below: Any,
-    above: Any,
+    bounds: IntArray,
+    masses: FloatArray,
+    shifts: FloatArray,
+    parts: FloatArray,
+    lowest: FloatArray,
+    step: FloatArray,
+    scores: FloatArray,
+    cells: IntArray,
+    slopes: FloatArray,
+    rises: FloatArray,
+    firsts: FloatArray,
+    seconds: FloatArray,
+    targets: FloatArray,
+    offsets: FloatArray,
+    below: FloatArray,
+    above: FloatArray,
 ) -> None:
     points = len(cells)
     for i in range(len(scores)):
@@ -95,7 +93,15 @@ def _mix(
 
 @kernel
 def _positions(
-    scores: Any, wanted: Any, positions: Any, cells: Any, slopes: Any, rises: Any, firsts: Any, seconds: Any, gaps: Any
+    scores: FloatArray,
+    wanted: FloatArray,
+    positions: FloatArray,
+    cells: IntArray,
+    slopes: FloatArray,
+    rises: FloatArray,
+    firsts: FloatArray,
+    seconds: FloatArray,
+    gaps: FloatArray,
 ) -> None:
     for i in range(len(scores)):
         row, found, cell = scores[i], positions[i], 0
@@ -112,14 +118,14 @@ def _positions(
 
 
 @kernel
-def read_scores(scores: Any, mixtures: Any, positions: Any, found: Any) -> None:
+def read_scores(scores: FloatArray, mixtures: IntArray, positions: FloatArray, found: FloatArray) -> None:
     """Writes to `found` the score of mixture `mixtures[i]` at `positions[i]` on its grid."""
     for i in range(len(found)):
         found[i] = value_at(scores[mixtures[i]], positions[i])
 
 
 @kernel
-def read_positions(scores: Any, mixtures: Any, wanted: Any, found: Any) -> None:
+def read_positions(scores: FloatArray, mixtures: IntArray, wanted: FloatArray, found: FloatArray) -> None:
     """The inverse of `read_scores`."""
     for i in range(len(found)):
         found[i] = position_of(scores[mixtures[i]], wanted[i])

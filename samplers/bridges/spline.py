@@ -3,13 +3,12 @@
 A position counts nodes from the first. Past either end, the spline goes on in a straight line.
 """
 
-from typing import Any
-
 import numpy as np
 
 from samplers.kernels.compiled import inline
+from samplers.support.checks import FloatArray
 
-REACH, SPACING = 6.5, 0.25
+REACH, SPACING = 6.5, 0.25  # In normal scores: 4e-11 of the law lies past each end.
 NODES = np.linspace(-REACH, REACH, 53)
 
 
@@ -21,7 +20,7 @@ def _central_slope(far_left: float, left: float, middle: float, right: float, fa
 
 
 @inline
-def slope_at(values: Any, node: int) -> float:
+def slope_at(values: FloatArray, node: int) -> float:
     last = len(values) - 1
     if node < 2 or node > last - 2:
         left, right = max(node - 1, 0), min(node + 1, last)
@@ -30,7 +29,7 @@ def slope_at(values: Any, node: int) -> float:
 
 
 @inline
-def fill_slopes(values: Any, slopes: Any) -> None:
+def fill_slopes(values: FloatArray, slopes: FloatArray) -> None:
     """`slope_at` each node, in a loop that vectorises."""
     for i in range(len(values) - 4):
         slopes[i + 2] = _central_slope(values[i], values[i + 1], values[i + 2], values[i + 3], values[i + 4])
@@ -56,14 +55,14 @@ def cubic_root(rise: float, first: float, second: float, target: float, t: float
 
 
 @inline
-def value_at(values: Any, position: float) -> float:
+def value_at(values: FloatArray, position: float) -> float:
     cell = int(min(max(position, 0.0), len(values) - 2.0))
     rise = values[cell + 1] - values[cell]
     return values[cell] + cubic(rise, slope_at(values, cell), slope_at(values, cell + 1), position - cell)[0]
 
 
 @inline
-def position_of(values: Any, target: float) -> float:
+def position_of(values: FloatArray, target: float) -> float:
     """The inverse of `value_at`."""
     cell, above = 0, len(values) - 1
     while above - cell > 1:

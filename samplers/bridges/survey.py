@@ -10,7 +10,7 @@ from scipy.special import ndtr
 from samplers.bridges.base import SolvedBridge
 from samplers.support.checks import FloatArray, whole
 
-MOST_PATHS = 100_000_000
+MOST_PATHS = 100_000_000  # 800 MB of draws.
 _SHOWN = np.array([0.001, 0.01, 0.1, 0.25, 0.5, 0.75, 0.9, 0.99, 0.999])
 _LEVELS = ndtr(np.linspace(-3.5, 3.5, 281))
 _KOLMOGOROV_MEAN = math.sqrt(math.pi / 2) * math.log(2)
@@ -57,17 +57,17 @@ class Survey:
         )
         return [
             dict(zip(("p", "quantile", "sample_quantile", "exact_cdf"), row, strict=True))
-            for row in np.transpose(columns)
+            for row in np.array(columns).T
         ]
 
 
 def survey(bridge: SolvedBridge, a: float, b: float, paths: int, seed: int) -> Survey:
     paths, seed = whole("paths", paths, 2, MOST_PATHS), whole("seed", seed, 0)
-    quantiles = bridge.quantile(_LEVELS, a, b)
-    exact = bridge.exact_cdf(quantiles, a, b)
+    quantiles = np.asarray(bridge.quantile(_LEVELS, a, b))
+    exact = np.asarray(bridge.exact_cdf(quantiles, a, b))
     bridge.sample(a, b)  # Loads the kernels, which is no part of the time.
     start = time.perf_counter()
-    draws = bridge.sample(a, b, rng=seed, size=paths)
+    draws = np.asarray(bridge.sample(a, b, rng=seed, size=paths))
     seconds = time.perf_counter() - start
     draws.sort()
     return Survey(bridge, (a, b), draws, seconds, _LEVELS, quantiles, exact)

@@ -1,7 +1,6 @@
 """The stochastic collocation sampler, for any law that has a quantile function."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,11 +8,11 @@ from scipy.special import ndtr, ndtri
 
 from samplers.collocation.interpolation import Interpolant, MonotoneSpline, chebyshev, lagrange
 from samplers.collocation.nodes import collocation_nodes
-from samplers.support.checks import FloatArray, finite, finite_array, one_of, whole, yes_or_no
+from samplers.support.checks import FloatArray, Numbers, finite, finite_array, one_of, whole, yes_or_no
 
-MOST_DRAWS = 500_000_000
+MOST_DRAWS = 500_000_000  # 4 GB of floats.
 MOST_POLYNOMIAL_POINTS = 64
-_BLOCK = 16_384
+_BLOCK = 16_384  # 128 KB for each temporary array.
 
 # Each interpolation, with the nodes and the number of points that suit it.
 _INTERPOLATIONS: dict[str, tuple[Callable[[FloatArray, FloatArray], Interpolant], str, int]] = {
@@ -31,6 +30,11 @@ class CollocationSampler:
     which suits a positive law and keeps its draws positive. Otherwise a draw in the far tail can leave the support.
 
     `scores` and `values` are the collocation points.
+
+    >>> from scipy.stats import chi2
+    >>> sampler = CollocationSampler(chi2(10).ppf, log=True)
+    >>> print(f"{sampler.quantile(0.5):.3f}")
+    9.342
     """
 
     def __init__(
@@ -56,7 +60,12 @@ class CollocationSampler:
         self._log, self._map = log, build(self.scores, np.log(self.values) if log else self.values)
 
     def sample(self, size: int | tuple[int, ...], rng: int | np.random.Generator | None = None) -> FloatArray:
-        """`rng` is a seed or a NumPy generator. With neither, each call gives fresh draws."""
+        """Draws, of shape `size`. `rng` is a seed or a NumPy generator. With neither, each call gives fresh draws.
+
+        >>> from scipy.stats import norm
+        >>> CollocationSampler(norm.ppf).sample(1000, rng=0).shape
+        (1000,)
+        """
         shape = [whole("size", length, least=0) for length in (size if isinstance(size, tuple | list) else [size])]
         whole("size", np.prod(shape, dtype=float), 0, MOST_DRAWS)
         seed = rng if rng is None or isinstance(rng, np.random.Generator) else whole("rng", rng, least=0)
@@ -66,15 +75,25 @@ class CollocationSampler:
             flat[first : first + _BLOCK] = self._from_score(flat[first : first + _BLOCK])
         return draws
 
-    def quantile(self, p: ArrayLike) -> Any:
-        """Of the law that `sample` draws from."""
+    def quantile(self, p: ArrayLike) -> Numbers:
+        """The value that a draw stays below with probability `p`.
+
+        >>> from scipy.stats import norm
+        >>> print(f"{CollocationSampler(norm.ppf).quantile(0.975):.2f}")
+        1.96
+        """
         levels = finite_array("p", p)
         if (outside := (levels < 0) | (levels > 1)).any():
             raise ValueError(f"p must lie between 0 and 1, got {levels[outside].flat[0]:g}.")
         return self._from_score(ndtri(levels))[()]
 
-    def cdf(self, x: ArrayLike) -> Any:
-        """Of the law that `sample` draws from."""
+    def cdf(self, x: ArrayLike) -> Numbers:
+        """The probability that a draw is at most `x`.
+
+        >>> from scipy.stats import norm
+        >>> print(f"{CollocationSampler(norm.ppf).cdf(1.96):.3f}")
+        0.975
+        """
         values = finite_array("x", x)
         with np.errstate(divide="ignore"):
             return ndtr(self._map.inverse(np.log(np.maximum(values, 0)) if self._log else values))

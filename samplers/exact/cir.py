@@ -8,15 +8,13 @@ J is a mixture over a Bessel count n. Given n its law depends only on a, s = s0 
 and Kim, Finance and Stochastics 15, 2011; Choi and Kwok, 2023).
 """
 
-from typing import Any
-
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import zeta
 
 from samplers.exact.counts import count_rules
 from samplers.exact.inversion import Transform
-from samplers.support.checks import FloatArray
+from samplers.support.checks import ComplexArray, FloatArray, Numbers
 
 # The closed forms cancel for small a. There they are series in a^2, which all follow from that of a coth a.
 _POWERS = np.arange(20)
@@ -46,8 +44,8 @@ def count_intensity(a: float, w0: FloatArray, w1: FloatArray) -> FloatArray:
     return 4 * damping**2 * w0 * w1
 
 
-def transform_given_count(a: Any, s: Any, w: Any) -> Transform:
-    def exponent(b: Any) -> Any:
+def transform_given_count(a: Numbers, s: Numbers, w: Numbers) -> Transform:
+    def exponent(b: ComplexArray) -> ComplexArray:
         """2w b coth b + s log(sinh b / b), with the logs split so that neither crosses its branch cut."""
         rest = -np.expm1(-2 * b)
         return 2 * w * b * (2 / rest - 1) + s * (b + np.log(rest) - np.log(2 * b))

@@ -5,13 +5,12 @@ rule is as good as the full sum, so the work stays bounded however large the cou
 """
 
 import math
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from samplers.kernels.compiled import inline, kernel
-from samplers.support.checks import FloatArray
+from samplers.support.checks import FloatArray, IntArray
 
 MOST_COUNTS = 48
 _NEGLIGIBLE = 1e-11
@@ -59,7 +58,7 @@ def _odds(s0: float, q: float, n: float, stride: float) -> float:
 
 
 @kernel
-def _count_rules(s0: float, q: Any, bounds: Any, counts: Any, masses: Any) -> None:
+def _count_rules(s0: float, q: FloatArray, bounds: IntArray, counts: FloatArray, masses: FloatArray) -> None:
     for i in range(len(q)):
         mode, deviation = _mode_and_deviation(s0, q[i])
         stride = max(np.floor(deviation - 0.5), 1.0)
@@ -83,7 +82,9 @@ def _count_rules(s0: float, q: Any, bounds: Any, counts: Any, masses: Any) -> No
 
 
 @kernel
-def _draw_counts(bounds: Any, counts: Any, masses: Any, uniforms: Any, drawn: Any) -> None:
+def _draw_counts(
+    bounds: IntArray, counts: FloatArray, masses: FloatArray, uniforms: FloatArray, drawn: FloatArray
+) -> None:
     for i in range(len(drawn)):
         rule = min(i, len(bounds) - 2)
         chosen, passed = bounds[rule], 0.0

@@ -5,13 +5,11 @@ sigma0 sigma1 h Y, where the law of Y depends only on n and |x|. The transform i
 (Cai, Song and Chen, Operations Research 65, 2017).
 """
 
-from typing import Any
-
 import numpy as np
 from numpy.typing import ArrayLike
 
 from samplers.exact.inversion import Transform
-from samplers.support.checks import FloatArray
+from samplers.support.checks import ComplexArray, FloatArray, Numbers
 
 _POINTS, _WEIGHTS = (half[24:] for half in np.polynomial.legendre.leggauss(48))
 
@@ -25,21 +23,21 @@ def mean(n: ArrayLike, x: ArrayLike) -> FloatArray:
     return (np.cosh(np.multiply.outer(x, _POINTS)) * bulge) @ _WEIGHTS
 
 
-def reciprocal_transform(n: Any, x: Any) -> Transform:
-    def log(u: Any) -> Any:
+def reciprocal_transform(n: Numbers, x: Numbers) -> Transform:
+    def log(u: ComplexArray) -> ComplexArray:
         distance = 2 * np.arcsinh(np.sqrt(np.sinh(x / 2) ** 2 + u * n * n / 2))
         return (x * x - distance * distance) / (2 * n * n)
 
     return Transform(log, edge=(1 + np.cosh(x)) / (n * n))
 
 
-def small_noise_spread(n: Any, x: FloatArray) -> FloatArray:
+def small_noise_spread(n: Numbers, x: FloatArray) -> FloatArray:
     """The deviation of log Y to first order in n, for x >= 0."""
     far = np.maximum(x, 0.01)
     return n * np.sqrt(np.where(x < 0.01, 1 / 3 - x * x / 45, (far / np.tanh(far) - 1) / far**2))
 
 
-def cdf(y: FloatArray, n: float, x: float) -> FloatArray:
+def cdf(y: FloatArray, n: float, x: Numbers) -> FloatArray:
     """P(Y <= y), for x >= 0."""
     centre = 1 / float(mean(0.0, x))
     deviation = centre * float(small_noise_spread(n, np.array(x)))

@@ -7,12 +7,11 @@ midpoint rule converges geometrically.
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from scipy.special import expit, ndtri
 
-from samplers.support.checks import FloatArray
+from samplers.support.checks import ComplexArray, FloatArray, Numbers
 
 # In units of 1 / sqrt(x): the contour's step, its points, and its least distance from the singularities.
 _STEP = 0.25
@@ -28,8 +27,8 @@ _NARROWEST = 1e-5  # Rounding costs about 1e-16 / (deviation / mean)^2 in probab
 class Transform:
     """`log(u)` is log E exp(-uX), for complex u above the real axis. Its parameters broadcast against x."""
 
-    log: Callable[[Any], Any]
-    edge: Any
+    log: Callable[[ComplexArray], ComplexArray]
+    edge: Numbers
 
     def cdf(self, x: FloatArray, mean: float, deviation: float) -> FloatArray:
         """P(X <= x) for any x, for one law. Its rough mean and deviation say where the CDF is 0 or 1 to rounding."""

@@ -111,13 +111,13 @@ class _LoadingClock(event.Listener):
     def __init__(self) -> None:
         self.seconds, self._since, self._depth, self._lock = 0.0, 0.0, 0, threading.Lock()
 
-    def on_start(self, _: Any) -> None:
+    def on_start(self, _: object) -> None:
         with self._lock:
             self._depth += 1
             if self._depth == 1:
                 self._since = time.perf_counter()
 
-    def on_end(self, _: Any) -> None:
+    def on_end(self, _: object) -> None:
         with self._lock:
             self._depth -= 1
             if self._depth == 0:

@@ -11,10 +11,10 @@ import numba
 
 from samplers.kernels.cache import KernelCache
 
-Function = TypeVar("Function", bound=Callable[..., Any])
+Function = TypeVar("Function", bound=Callable[..., object])
 
 # Fused multiply-adds, but no reordering: the kernels rely on the order of their sums to avoid cancellation.
-_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "nsz"}}
+_OPTIONS: dict[str, object] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "nsz"}}
 
 
 def _if_known(*switches: str) -> dict[str, bool]:
@@ -34,7 +34,7 @@ def _disjoint_arrays() -> dict[str, type]:
         return {}
 
     class DisjointArrays(Compiler):
-        def define_pipelines(self) -> Any:
+        def define_pipelines(self) -> object:
             with suppress(AttributeError):
                 self.state.flags.noalias = True
             return super().define_pipelines()

@@ -15,6 +15,7 @@ from numpy.polynomial import Chebyshev, chebyshev
 from scipy.special import erfcx, exprel, ndtri_exp
 
 from samplers.kernels.compiled import inline
+from samplers.support.checks import FloatArray
 
 f32, f64, i32, i64 = np.float32, np.float64, np.int32, np.int64
 
@@ -33,7 +34,9 @@ def reinterpret(typing_context: Any, value: Any) -> Any:
     return target(value), lambda context, builder, _, args: builder.bitcast(args[0], context.get_value_type(target))
 
 
-def polynomial(function: Callable[[Any], Any], low: float, high: float, degree: int, dtype: Any) -> Any:
+def polynomial(
+    function: Callable[[FloatArray], FloatArray], low: float, high: float, degree: int, dtype: type[np.floating]
+) -> Any:
     """An inline function that interpolates `function` at the Chebyshev points of an interval."""
     series = chebyshev.cheb2poly(Chebyshev.interpolate(function, degree, (low, high)).coef)
     middle, half_width = (low + high) / 2, (high - low) / 2
@@ -60,10 +63,12 @@ _SQRT_HALF_BITS32 = int(f32(_SQRT_HALF).view(i32))
 _ROUNDER = 1.5 * 2.0**52  # Adding it leaves the nearest integer in the low bits.
 _ROUNDER32 = 1.5 * 2.0**23
 
+# Each interval covers its function's reduced argument: |r| <= log(2) / 2, and a mantissa from sqrt(1/2) to sqrt(2).
 _exprel = polynomial(exprel, -0.35, 0.35, 9, f64)
 _exprel32 = polynomial(exprel, -0.35, 0.35, 5, f32)
 _artanh_ratio = polynomial(lambda s2: 2 * np.arctanh(np.sqrt(s2)) / np.sqrt(s2), 0.0, 0.0295, 6, f64)
 _log_ratio32 = polynomial(lambda m: np.log(m) / (m - 1), _SQRT_HALF, 2 * _SQRT_HALF, 8, f32)
+# These two reach the scores, of about 38, at which a float64's tail probability underflows.
 _scaled_tail = polynomial(lambda t: erfcx((4 / t - 4) * _SQRT_HALF) / (2 * t), 0.09, 1.0, 15, f64)
 _quantile_gap = polynomial(lambda s: np.exp(s) + ndtri_exp(-np.exp(2 * s) / 2), 0.16, 3.66, 18, f64)
 

@@ -4,23 +4,25 @@ import importlib
 import math
 from collections.abc import Iterable
 from types import ModuleType
-from typing import Any
+from typing import SupportsFloat, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
 FloatArray = NDArray[np.float64]
+IntArray = NDArray[np.integer]
+ComplexArray = NDArray[np.complex128]
 Numbers = float | FloatArray
 """A float for one contract, and an array for a strip of them."""
 
 _NOT_NUMBERS = "Mmc"  # NumPy's dates, durations and complex numbers, which it would cast to floats without a word.
 
 
-def finite(name: str, value: Any) -> float:
+def finite(name: str, value: object) -> float:
     try:
         if isinstance(value, bool | str | bytes) or np.asarray(value).dtype.kind in _NOT_NUMBERS + "b":
             raise TypeError
-        number = float(value)
+        number = float(cast(SupportsFloat, value))
     except (TypeError, ValueError, OverflowError):
         raise ValueError(f"{name} must be a number, got {value!r}.") from None
     if not math.isfinite(number):
@@ -28,21 +30,21 @@ def finite(name: str, value: Any) -> float:
     return number
 
 
-def positive(name: str, value: Any) -> float:
+def positive(name: str, value: object) -> float:
     number = finite(name, value)
     if number <= 0:
         raise ValueError(f"{name} must be positive, got {number:g}.")
     return number
 
 
-def non_negative(name: str, value: Any) -> float:
+def non_negative(name: str, value: object) -> float:
     number = finite(name, value)
     if number < 0:
         raise ValueError(f"{name} must be zero or more, got {number:g}.")
     return number
 
 
-def between(name: str, value: Any, low: float, high: float) -> float:
+def between(name: str, value: object, low: float, high: float) -> float:
     number = finite(name, value)
     if not low <= number <= high:
         is_percentage = abs(number) > 5 and low <= number / 100 <= high
@@ -51,7 +53,7 @@ def between(name: str, value: Any, low: float, high: float) -> float:
     return number
 
 
-def whole(name: str, value: Any, least: int, most: int | None = None) -> int:
+def whole(name: str, value: object, least: int, most: int | None = None) -> int:
     """An integer, which may be written as a float such as 1e6."""
     if not isinstance(value, int | np.integer) or isinstance(value, bool | np.timedelta64):
         value = finite(name, value)
@@ -65,7 +67,7 @@ def whole(name: str, value: Any, least: int, most: int | None = None) -> int:
     return number
 
 
-def finite_array(name: str, values: Any) -> FloatArray:
+def finite_array(name: str, values: object) -> FloatArray:
     try:
         given = np.asarray(values)
         items = map(np.asarray, given.flat) if given.dtype == object else [given]
@@ -86,7 +88,7 @@ def yes_or_no(name: str, value: object) -> bool:
     return bool(value)
 
 
-def one_of(name: str, value: Any, choices: Iterable[str]) -> str:
+def one_of(name: str, value: object, choices: Iterable[str]) -> str:
     """The choice that `value` spells, in any letter case."""
     spellings = {choice.lower(): choice for choice in choices}
     if not isinstance(value, str) or value.strip().lower() not in spellings:
@@ -94,7 +96,7 @@ def one_of(name: str, value: Any, choices: Iterable[str]) -> str:
     return spellings[value.strip().lower()]
 
 
-def store(frozen: object, **values: Any) -> None:
+def store(frozen: object, **values: object) -> None:
     """Puts checked values on a frozen dataclass, from its `__post_init__`."""
     for name, value in values.items():
         object.__setattr__(frozen, name, value)

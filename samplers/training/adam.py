@@ -9,19 +9,19 @@ All weights lie in one float32 vector: each layer's matrix, shaped (inputs, outp
 import math
 from collections.abc import Sequence
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 
 from samplers.kernels.compiled import inline, kernel
 from samplers.kernels.vectormath import exp32, f32, log32
 from samplers.network import Network, Singles
+from samplers.support.checks import IntArray
 
-_MEAN_DECAY, _SQUARE_DECAY, _EPSILON = 0.9, 0.999, 1e-8
+_MEAN_DECAY, _SQUARE_DECAY, _EPSILON = 0.9, 0.999, 1e-8  # Kingma and Ba's defaults.
 
 # An idle unit's moments would decay into denormal numbers, which some processors handle a hundred times slower.
 _NEGLIGIBLE = 1e-15
-_LOWEST_EXPONENT = -20.0
+_LOWEST_EXPONENT = -20.0  # exp(-20) is already lost in a float32's 1 + exp(x).
 
 
 def initial_state(sizes: Sequence[int], rng: np.random.Generator) -> Singles:
@@ -40,7 +40,13 @@ def as_network(weights: Singles, sizes: Sequence[int]) -> Network:
 
 
 def run_epoch(
-    state: Singles, sizes: Sequence[int], rows: Sequence[Singles], order: Any, batch: int, rate: float, steps_done: int
+    state: Singles,
+    sizes: Sequence[int],
+    rows: Sequence[Singles],
+    order: IntArray,
+    batch: int,
+    rate: float,
+    steps_done: int,
 ) -> Singles:
     """The state after one pass in the given `order` over `rows`, which are (inputs, targets, importance).
 
@@ -48,22 +54,22 @@ def run_epoch(
     """
     state = state.copy()
     work = np.empty((3, len(sizes), batch * max(sizes)), np.float32)
-    arrays = [*state, np.empty_like(state[0]), *work, np.array(sizes), _offsets(sizes), *rows, order]
+    arrays: list[np.ndarray] = [*state, np.empty_like(state[0]), *work, np.array(sizes), _offsets(sizes), *rows, order]
     _epoch(batch, rate, steps_done, *arrays)
     return state
 
 
-def _offsets(sizes: Sequence[int]) -> Any:
+def _offsets(sizes: Sequence[int]) -> IntArray:
     return np.cumsum([0, *((inputs + 1) * outputs for inputs, outputs in pairwise(sizes))])
 
 
 @inline
-def _matrix(flat: Any, rows: int, columns: int) -> Any:
+def _matrix(flat: Singles, rows: int, columns: int) -> Singles:
     return flat[: rows * columns].reshape(rows, columns)
 
 
 @inline
-def _softplus(values: Any, slopes: Any) -> None:
+def _softplus(values: Singles, slopes: Singles) -> None:
     for i in range(len(values)):
         x = values[i]
         small = exp32(max(-abs(x), f32(_LOWEST_EXPONENT)))
@@ -72,7 +78,7 @@ def _softplus(values: Any, slopes: Any) -> None:
 
 
 @inline
-def _adam_step(weights: Any, means: Any, squares: Any, gradient: Any, rate: float, step: int) -> None:
+def _adam_step(weights: Singles, means: Singles, squares: Singles, gradient: Singles, rate: float, step: int) -> None:
     debias = math.sqrt(1 - _SQUARE_DECAY**step)
     stride, epsilon = f32(rate * debias / (1 - _MEAN_DECAY**step)), f32(_EPSILON * debias)
     for i in range(len(weights)):
@@ -87,19 +93,19 @@ def _epoch(
     batch: int,
     rate: float,
     step: int,
-    weights: Any,
-    means: Any,
-    squares: Any,
-    gradient: Any,
-    values: Any,
-    slopes: Any,
-    errors: Any,
-    sizes: Any,
-    offsets: Any,
-    inputs: Any,
-    targets: Any,
-    importance: Any,
-    order: Any,
+    weights: Singles,
+    means: Singles,
+    squares: Singles,
+    gradient: Singles,
+    values: Singles,
+    slopes: Singles,
+    errors: Singles,
+    sizes: IntArray,
+    offsets: IntArray,
+    inputs: Singles,
+    targets: Singles,
+    importance: Singles,
+    order: IntArray,
 ) -> None:
     """For each layer, `values` holds its outputs, `slopes` their derivatives and `errors` the loss's gradient."""
     last = len(sizes) - 1

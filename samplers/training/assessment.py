@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from scipy.special import kolmogi
 
-from samplers.bridges.learned import LearnedBridge
+from samplers.bridges.learned.bridge import LearnedBridge
 from samplers.support.checks import FloatArray
 from samplers.support.progress import progress
 from samplers.training.compression import Compression

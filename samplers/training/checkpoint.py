@@ -5,11 +5,11 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import safetensors
 import safetensors.numpy
+from numpy.typing import ArrayLike
 
 from samplers.support.atomic import replacing
 
@@ -27,14 +27,14 @@ class Checkpoint:
     def __init__(self, output: Path, stage: str, settings: object) -> None:
         digest = hashlib.sha256(repr((VERSION, settings)).encode()).hexdigest()
         self.path = output.with_name(f"{output.name}.{digest[:12]}.{stage}")
-        self.arrays: dict[str, Any] = {}
+        self.arrays: dict[str, np.ndarray] = {}
         self._is_saved, self._saved_at = True, time.monotonic()
 
     @contextmanager
-    def resuming(self, **fresh: Any) -> Iterator[dict[str, Any]]:
+    def resuming(self, **fresh: ArrayLike) -> Iterator[dict[str, np.ndarray]]:
         """Yields the saved arrays, or else the `fresh` ones. However the block ends, the last `record` is saved."""
         try:
-            self.arrays = safetensors.numpy.load_file(self.path) if self.path.exists() else fresh
+            self.arrays = safetensors.numpy.load_file(self.path) if self.path.exists() else _as_arrays(fresh)
             if self.arrays.keys() != fresh.keys():
                 raise safetensors.SafetensorError("it holds other arrays")
         except safetensors.SafetensorError as error:
@@ -44,9 +44,9 @@ class Checkpoint:
         finally:
             self._save()
 
-    def record(self, **arrays: Any) -> None:
+    def record(self, **arrays: ArrayLike) -> None:
         self._is_saved = False
-        self.arrays.update(arrays)
+        self.arrays.update(_as_arrays(arrays))
         if time.monotonic() - self._saved_at > SECONDS_BETWEEN_SAVES:
             self._save()
 
@@ -56,5 +56,9 @@ class Checkpoint:
     def _save(self) -> None:
         if not self._is_saved:
             with replacing(self.path) as draft:
-                safetensors.numpy.save_file({name: np.asarray(array) for name, array in self.arrays.items()}, draft)
+                safetensors.numpy.save_file(self.arrays, draft)
         self._is_saved, self._saved_at = True, time.monotonic()
+
+
+def _as_arrays(values: dict[str, ArrayLike]) -> dict[str, np.ndarray]:
+    return {name: np.asarray(value) for name, value in values.items()}

@@ -8,13 +8,13 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import ndtr
 
-from samplers.bridges.domain import Domain
+from samplers.bridges.learned.domain import Domain
 from samplers.collocation.nodes import collocation_nodes
 from samplers.support.checks import FloatArray
 from samplers.training.process import Process, simulate
 from samplers.training.recipe import Recipe
 
-MOST_LABELS = 100_000_000
+MOST_LABELS = 100_000_000  # 800 MB of floats.
 MOST_PATH_VALUES = 200_000_000
 
 

@@ -3,13 +3,13 @@
 import math
 import warnings
 from dataclasses import asdict, replace
-from typing import Any
+from typing import cast
 
 import numpy as np
 
-from samplers.bridges.coding import Coding
-from samplers.bridges.domain import Domain
-from samplers.bridges.learned import KIND, LearnedBridge
+from samplers.bridges.learned.bridge import KIND, Card, LearnedBridge
+from samplers.bridges.learned.coding import Coding
+from samplers.bridges.learned.domain import Domain
 from samplers.network import PathLike, Weights
 from samplers.support.atomic import writable
 from samplers.support.checks import FloatArray, whole
@@ -27,11 +27,18 @@ _POOR_CDF_ERROR = 0.02
 
 def train_bridge(
     process: Process, domain: Domain, output: PathLike, recipe: Recipe | None = None, seed: int = 0
-) -> dict[str, Any]:
+) -> Card:
     """Trains a sampler for `LearnedBridge` into the file `output`, and returns the file's card.
 
     The parameter sets are split 70 : 20 : 10 for training, validation and test, and `card["error"]` is measured on
     the last. After an interruption, the same call goes on from its checkpoints and writes the same file.
+
+    `process` is what to simulate, `domain` the ranges to cover, and `recipe` the sizes of the run. `seed` fixes the
+    paths and the fit.
+
+        process = samplers.Process(drift=lambda t, y, p: 0.0, diffusion=lambda t, y, p: p.sigma * y**0.5, floor=0)
+        domain = samplers.Domain(parameters={"sigma": (0.1, 0.5)}, dt=(0.1, 1.0), starts=(0.5, 1.5))
+        card = samplers.train_bridge(process, domain, "cev.safetensors")
     """
     recipe = Recipe() if recipe is None else recipe
     for name, value, kind in [("process", process, Process), ("domain", domain, Domain), ("recipe", recipe, Recipe)]:
@@ -50,7 +57,7 @@ def train_bridge(
 
     labels, least = _labels(compression, sets, seed, checkpoints[0])
     weights, point_error = _fit(compression, sets, labels, seed, checkpoints[1])
-    card: dict[str, Any] = {"domain": asdict(domain), "recipe": {**asdict(recipe), "seed": seed}}
+    card: dict[str, object] = {"domain": asdict(domain), "recipe": {**asdict(recipe), "seed": seed}}
     weights = replace(weights, card={**card, "terms": process.terms, "floor": process.floor, "least_integral": least})
 
     def bridge(values: dict[str, float]) -> LearnedBridge:
@@ -67,7 +74,7 @@ def train_bridge(
             "raise the recipe's starts, ends, points, steps, parameter_sets or epochs.",
             stacklevel=2,
         )
-    return card
+    return cast(Card, card)
 
 
 def _splits(sets: int) -> tuple[int, int]:

@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
-from typing import Any
 
 import numpy as np
 from scipy.special import log_ndtr
@@ -11,6 +10,7 @@ from scipy.special import log_ndtr
 from samplers.bridges import cir_network, gbm_law
 from samplers.bridges.spline import NODES
 from samplers.exact import cir, gbm
+from samplers.network import Singles
 from samplers.support.checks import FloatArray
 from samplers.support.progress import progress
 
@@ -21,7 +21,7 @@ _ROWS_PER_BATCH = 16
 class Labels:
     """For each row of `inputs`, the network should give (log_ratios - base) / unit."""
 
-    inputs: FloatArray
+    inputs: Singles | FloatArray
     log_ratios: FloatArray
     base: FloatArray
     unit: FloatArray
@@ -79,7 +79,7 @@ def _towards_edges(uniform: FloatArray) -> FloatArray:
     return uniform - 0.8 * np.sin(2 * np.pi * uniform) / (2 * np.pi)
 
 
-def _in_batches(solve: Callable[[slice], Any], count: int) -> FloatArray:
+def _in_batches(solve: Callable[[slice], FloatArray], count: int) -> FloatArray:
     batches = []
     with progress(count, "laws", "Inverting transforms") as advance:
         for first in range(0, count, _ROWS_PER_BATCH):

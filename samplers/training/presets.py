@@ -6,11 +6,11 @@ inputs, so that preset takes the rest from the geometric Brownian motion.
 
 import math
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
-from samplers.bridges.domain import Domain
+from samplers.bridges.learned.bridge import Card
+from samplers.bridges.learned.domain import Domain
 from samplers.network import PathLike
 from samplers.support.checks import FloatArray, one_of
 from samplers.training.process import Process
@@ -21,7 +21,7 @@ def _lognormal_step(y: FloatArray, mu: float, sigma: float, h: float, rng: np.ra
     return y * np.exp((mu - sigma**2 / 2) * h + sigma * math.sqrt(h) * rng.standard_normal(y.shape))
 
 
-_DT = (0.10, 1.09)
+_DT = (0.10, 1.09)  # The paper's 100 step lengths, 0.01 apart.
 _RECIPE = Recipe(
     parameter_sets=600,
     step_lengths=100,
@@ -80,8 +80,13 @@ PRESETS: dict[str, tuple[Process, Domain, Recipe]] = {
 }
 
 
-def train_preset(name: str, output: PathLike, seed: int = 0) -> dict[str, Any]:
-    """Trains a preset into the file `output`, in a few minutes, and returns the file's card."""
+def train_preset(name: str, output: PathLike, seed: int = 0) -> Card:
+    """Trains a preset into the file `output`, in a few minutes, and returns the file's card.
+
+    `name` is "paper-abm", "paper-gbm", "paper-cir" or "paper-squared-vol". `seed` fixes the paths and the fit.
+
+        card = samplers.train_preset("paper-gbm", "paper-gbm.safetensors")
+    """
     from samplers.training.general import train_bridge
 
     process, domain, recipe = PRESETS[one_of("preset", name, PRESETS)]

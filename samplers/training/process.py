@@ -4,14 +4,13 @@ import math
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from types import SimpleNamespace
-from typing import Any
 
 import numpy as np
 
-from samplers.support.checks import FloatArray, finite, store, whole
+from samplers.support.checks import FloatArray, Numbers, finite, store, whole
 
-Coefficient = Callable[[float, FloatArray, Any], Any]
-Transition = Callable[[float, FloatArray, Any, float, np.random.Generator], FloatArray]
+Coefficient = Callable[[float, FloatArray, SimpleNamespace], Numbers]
+Transition = Callable[[float, FloatArray, SimpleNamespace, float, np.random.Generator], FloatArray]
 
 MOST_TERMS = 1000
 
@@ -20,11 +19,13 @@ MOST_TERMS = 1000
 class Process:
     """dY = drift dt + diffusion dW, and the integrand whose integral over a step is wanted (Y itself by default).
 
-    Each function takes `(t, y, p)`: the time, an array of values, and the parameters as attributes of `p`.
+    Each function takes `(t, y, p)`: the time in years, an array of values, and the parameters as attributes of `p`.
 
     With `terms`, the integral becomes the sum of the integrand on that many equally spaced dates, which leave out the
     step's start and include its end. `floor` is the least value of Y, kept by full truncation. Where the process can
     be sampled exactly, give `transition(t, y, p, h, rng)`, a draw of Y(t + h), in place of the drift and diffusion.
+
+    >>> cev = Process(drift=lambda t, y, p: p.mu * y, diffusion=lambda t, y, p: p.sigma * y**0.5, floor=0)
     """
 
     drift: Coefficient | None = None

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from scipy.special import ndtr
 
-from samplers.bridges.grid import DEGREES
+from samplers.bridges.learned.grid import DEGREES
 from samplers.collocation.nodes import collocation_nodes
 from samplers.support.checks import one_of, positive, store, whole
 
@@ -36,6 +36,8 @@ class Recipe:
 
     The network has `layers` softplus layers of `width` units. Adam fits it for `epochs` passes in batches of `batch`
     rows, and `learning_rate` halves after each fifth of them.
+
+    >>> quick = Recipe(parameter_sets=50, paths=10_000, epochs=200)
     """
 
     starts: int = 4

@@ -11,7 +11,7 @@ from samplers.training import adam
 from samplers.training.checkpoint import Checkpoint
 from samplers.training.recipe import Recipe
 
-_STAGES = 5
+_STAGES = 5  # The learning rate halves after each, as `Recipe` says.
 _VALIDATIONS = 100
 
 

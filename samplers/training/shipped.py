@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from scipy.stats import qmc
@@ -77,7 +76,7 @@ def _slopes(exact: labels.Labels) -> FloatArray:
     return np.gradient(exact.log_ratios, SPACING, axis=1)
 
 
-def _error(network: Network, unseen: labels.Labels) -> dict[str, Any]:
+def _error(network: Network, unseen: labels.Labels) -> dict[str, float]:
     """Each law's largest distance from the exact CDF at the nodes, and the largest miss in normal score."""
     misses = np.abs(unseen.base + unseen.unit * network(unseen.inputs) - unseen.log_ratios) / _slopes(unseen)
     distances = (misses * np.exp(-(NODES**2) / 2) / np.sqrt(2 * np.pi)).max(axis=1)

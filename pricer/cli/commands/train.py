@@ -1,7 +1,9 @@
 """`pricer train`: makes a weight file from nothing."""
 
 import time
+from collections.abc import Mapping
 from pathlib import Path
+from typing import cast
 
 import click
 
@@ -38,6 +40,7 @@ def train(bridge: str, output: Path | None, seed: int, steps: int | None, laws: 
     """
     output = output or Path(f"{bridge}.safetensors")
     start = time.perf_counter()
+    card: Mapping[str, object]
     if bridge in _SHIPPED:
         from samplers.training.shipped import train_shipped
 
@@ -48,11 +51,11 @@ def train(bridge: str, output: Path | None, seed: int, steps: int | None, laws: 
         from samplers.training.presets import train_preset
 
         card = train_preset(bridge, output, seed=seed)
-    seconds = time.perf_counter() - start
+    seconds, error = time.perf_counter() - start, cast(dict[str, float], card["error"])
     emit(
         output_format,
         {"bridge": bridge, "output": str(output), "seconds": seconds, **card},
-        [card["error"]],
-        formats={name: "," if isinstance(value, int) else ".1e" for name, value in card["error"].items()},
+        [error],
+        formats={name: "," if isinstance(value, int) else ".1e" for name, value in error.items()},
         heading=[f"Trained {bridge} with seed {seed} in {seconds:.0f} s, and saved it as {output}."],
     )

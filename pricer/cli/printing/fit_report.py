@@ -12,7 +12,7 @@ from pricer.cli.printing.figure import figure
 from pricer.cli.printing.output import emit, table_text
 from pricer.fitting import Calibration
 
-_WORST, _PANELS, _WIDTH = 5, 12, 118
+_WORST, _PANELS, _WIDTH = 5, 12, 118  # Quotes listed, expiries drawn, and characters in a line.
 _FORMATS = {
     **dict.fromkeys(("maturity", "alpha", "market_vol", "model_vol"), ".4g"),
     **dict.fromkeys(("rate", "beta", "rho", "nu"), ".4f"),

@@ -32,6 +32,7 @@ def read_curve(
 
     `today` is the date that maturities count from, and picks the day if the file has several. `table_format`
     settles what the file leaves ambiguous. `kind` is "rate", or "dividend" for a curve of dividend yields.
+    The curve's times are in years, and its rates are continuously compounded decimals: 0.03 is 3%.
 
         market = pricer.Market(100, rate=pricer.read_curve("treasury.csv", today="2026-03-02"))
     """

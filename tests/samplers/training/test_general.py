@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from samplers.bridges.domain import Domain
-from samplers.bridges.learned import LearnedBridge
+from samplers.bridges.learned.bridge import LearnedBridge
+from samplers.bridges.learned.domain import Domain
 from samplers.collocation.nodes import collocation_nodes
 from samplers.training import adam
 from samplers.training.compression import Compression

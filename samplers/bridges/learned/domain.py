@@ -2,11 +2,10 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from samplers.support.checks import FloatArray, finite, positive, store
+from samplers.support.checks import FloatArray, Numbers, finite, positive, store
 
 Range = tuple[float, float]
 
@@ -18,12 +17,17 @@ _RESERVED = ("dt", "t0", "extrapolate", "self")
 class Domain:
     """Each range is a pair (lowest, highest). Equal limits fix a value.
 
-    `dt` is the length of the step and `t0` the time at which it starts, which matters only to a process that depends
-    on time. `starts` is the range of the start `a`, in multiples of the parameter `start_unit` if one is named.
+    `parameters` has a range for each of the process's parameters, by name.
+    `dt` is the step's length in years, and `t0` the time at which it starts, which matters only to a process that
+    depends on time.
+    `starts` is the range of the start `a`, in multiples of the parameter `start_unit` if one is named.
     `ends` is a range of probabilities: the end `b` lies between those two quantiles of its law given `a`.
 
     `scaling` is for a process that is proportional to its start, with an integrand of that degree, so that
     Z(a, b) = a^scaling Z(1, b / a). It takes the place of `starts`, and serves any positive start.
+
+    >>> Domain(parameters={"sigma": (0.1, 0.5)}, dt=(0.1, 1.0), starts=(0.5, 1.5)).ranges
+    {'sigma': (0.1, 0.5), 't0': (0.0, 0.0), 'dt': (0.1, 1.0)}
     """
 
     parameters: Mapping[str, Range]
@@ -61,16 +65,25 @@ class Domain:
 
     @property
     def has_one_start(self) -> bool:
+        """Whether training needs only one start, because it is fixed or the process scales."""
         return self.starts is None or self.starts[0] == self.starts[1]
 
-    def start_grid(self, values: Mapping[str, Any], count: int) -> FloatArray:
-        """Equally spaced starts, for these values of the parameters."""
+    def start_grid(self, values: Mapping[str, float], count: int) -> FloatArray:
+        """`count` equally spaced starts, for these `values` of the parameters.
+
+        >>> Domain(parameters={}, dt=(1, 4), starts=(1, 2)).start_grid({}, count=3).tolist()
+        [1.0, 1.5, 2.0]
+        """
         low, high = self.starts or (1.0, 1.0)
         unit = values[self.start_unit] if self.start_unit else 1.0
         return unit * np.linspace(low, high, 1 if self.has_one_start else count)
 
-    def checked(self, values: Mapping[str, Any]) -> dict[str, float]:
-        """A value for each input, inside its range. One that was fixed in training may be left out."""
+    def checked(self, values: Mapping[str, float]) -> dict[str, float]:
+        """The `values` by name, each inside its range. One that was fixed in training may be left out.
+
+        >>> Domain(parameters={}, dt=(1, 4), starts=(1, 2)).checked({"dt": 2})
+        {'t0': 0.0, 'dt': 2.0}
+        """
         ranges = self.ranges
         if unknown := [name for name in values if name not in ranges]:
             raise ValueError(f"This sampler has no parameter {unknown[0]}. It takes {', '.join(ranges)}.")
@@ -85,8 +98,12 @@ class Domain:
                 )
         return checked
 
-    def features(self, values: Mapping[str, Any]) -> FloatArray:
-        """The network's inputs: each range is mapped to -2..2, on a log scale if it is positive."""
+    def features(self, values: Mapping[str, Numbers]) -> FloatArray:
+        """The network's inputs for these `values`: each range is mapped to -2..2, on a log scale if it is positive.
+
+        >>> Domain(parameters={}, dt=(1, 4), starts=(1, 2)).features({"t0": 0, "dt": 4}).tolist()
+        [0.0, 2.0]
+        """
         columns = []
         for name, (low, high) in self.ranges.items():
             scale = np.log if low > 0 else np.asarray
@@ -95,7 +112,7 @@ class Domain:
         return np.stack(np.broadcast_arrays(*columns), axis=-1)
 
 
-def _range(name: str, limits: Any) -> Range:
+def _range(name: str, limits: Range) -> Range:
     try:
         low, high = limits
     except (TypeError, ValueError):

@@ -1,23 +1,22 @@
 """The bridge of any process, from a file that `train_bridge` wrote: the paper's on-line stage."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import TypedDict, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from samplers.bridges.base import Bridge
-from samplers.bridges.coding import Coding
-from samplers.bridges.domain import Domain
-from samplers.bridges.grid import DEGREES, Grid
+from samplers.bridges.base import Bridge, chunks
+from samplers.bridges.learned.coding import Coding
+from samplers.bridges.learned.domain import Domain
+from samplers.bridges.learned.grid import DEGREES, Grid
 from samplers.collocation.interpolation import MonotoneSpline
 from samplers.collocation.nodes import collocation_nodes
 from samplers.network import PathLike, Weights
-from samplers.support.checks import FloatArray, finite_array
+from samplers.support.checks import FloatArray, Numbers, finite_array
 
 KIND = "learned-bridge"
 
-_BLOCK = 8192
 _END_MARGIN = 0.02  # Of the ends' range, whose limits are themselves learned.
 _LEAST_SHARE = 1e-3  # Of its highest point, for the others of a positive law.
 _TINY = 1e-300
@@ -25,23 +24,40 @@ _TINY = 1e-300
 _Map = Callable[[MonotoneSpline, FloatArray, FloatArray], FloatArray]
 
 
+class Card(TypedDict):
+    """What a learned bridge's file says of itself: how it was trained, and its error on the test split."""
+
+    domain: dict[str, object]
+    recipe: dict[str, object]
+    terms: int | None
+    floor: float | None
+    least_integral: float
+    error: dict[str, float]
+
+
 class LearnedBridge(Bridge):
-    """LearnedBridge("cev.safetensors", dt=0.5, sigma=0.3): the trained parameters go by name, with `dt` and `t0`.
+    """The integral of any process over a step, from the `file` that `train_bridge` wrote.
+
+    The trained `parameters` go by name, with the step's length `dt` and its start `t0`, both in years.
 
     Parameters outside their trained ranges are an error, and so are ends outside theirs. `extrapolate=True` lets the
     ends go beyond the grid, as the paper does; the error there has not been tested. `card` holds the file's domain,
     recipe and test error.
+
+        bridge = samplers.LearnedBridge("cev.safetensors", dt=0.5, sigma=0.3)
+        draws = bridge.sample(1.0, 1.1, rng=0, size=1000)
     """
 
     def __init__(self, file: PathLike | Weights, /, *, extrapolate: bool = False, **parameters: float) -> None:
         if not isinstance(extrapolate, bool):
             raise ValueError(f"extrapolate must be True or False, got {extrapolate!r}.")
         weights = file if isinstance(file, Weights) else Weights.load(file, KIND)
-        self.card, self.extrapolate = weights.card, extrapolate
+        card = weights.card
+        self.card, self.extrapolate = cast(Card, card), extrapolate
         try:
-            self._domain, coding = Domain(**self.card["domain"]), Coding(**weights.tensors)
-            starts, ends, points, rule = (self.card["recipe"][k] for k in ("starts", "ends", "points", "decompression"))
-            terms, self._floor, self._least = (self.card[key] for key in ("terms", "floor", "least_integral"))
+            self._domain, coding = Domain(**card["domain"]), Coding(**weights.tensors)
+            starts, ends, points, rule = (card["recipe"][k] for k in ("starts", "ends", "points", "decompression"))
+            terms, self._floor, self._least = (card[key] for key in ("terms", "floor", "least_integral"))
             degree = DEGREES[rule]
         except (KeyError, TypeError) as error:
             raise ValueError(f"{file} is damaged: its card does not describe a learned bridge ({error}).") from None
@@ -53,8 +69,11 @@ class LearnedBridge(Bridge):
         self._grid = Grid(a, grid[..., 0], grid[..., 1:] * (terms or dt), degree)
         self._nodes = collocation_nodes(points)
 
-    def end_range(self, a: ArrayLike) -> tuple[Any, Any]:
-        """The lowest and the highest end that training covered, from each start."""
+    def end_range(self, a: ArrayLike) -> tuple[Numbers, Numbers]:
+        """The lowest and the highest end that training covered, from each start `a`, in the process's units.
+
+        lowest, highest = bridge.end_range(1.0)
+        """
         starts = finite_array("a", a)
         self._check_end("a", starts)
         unit = self._unit(starts.reshape(-1))
@@ -94,9 +113,8 @@ class LearnedBridge(Bridge):
     def _by_block(self, function: _Map, x: FloatArray, a: FloatArray, b: FloatArray) -> FloatArray:
         shared = self._law(a, b) if len(a) == 1 else None
         result = np.empty_like(x)
-        for first in range(0, len(x), _BLOCK):
-            block = slice(first, first + _BLOCK)
-            spline, size = shared or self._law(a[block], b[block])
+        for block, starts, ends in chunks(len(x), a, b):
+            spline, size = shared or self._law(starts, ends)
             result[block] = function(spline, x[block], size)
         return result
 

@@ -7,10 +7,10 @@ unit that follows their spread. That unit is a regression on the inputs, since t
 """
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
+from samplers.network import Singles
 from samplers.support.checks import FloatArray
 
 _LEAST_SPREAD = 1e-3  # Of the mean one. It keeps the logarithm finite where a process is absorbed.
@@ -62,7 +62,7 @@ class Coding:
         outputs = (outputs - coding.centre) / scale
         return coding, outputs.reshape(len(a), -1), np.minimum(importance, _MOST_IMPORTANCE).reshape(len(a), -1)
 
-    def grids(self, outputs: Any, inputs: FloatArray, a: FloatArray, dt: FloatArray, ends: int) -> FloatArray:
+    def grids(self, outputs: Singles, inputs: FloatArray, a: FloatArray, dt: FloatArray, ends: int) -> FloatArray:
         values = self.centre + self.scale * outputs.reshape(*a.shape, -1)
         end_level, unit = a + dt * values[..., 0], np.exp(_with_constant(inputs) @ self.log_unit)
         level = np.vecdot(_basis(a, end_level), self.line) + unit * values[..., 1]

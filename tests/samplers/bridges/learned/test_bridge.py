@@ -11,13 +11,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from samplers.bridges.grid import Grid
-from samplers.bridges.learned import KIND, LearnedBridge
+from samplers.bridges.learned.bridge import KIND, LearnedBridge
+from samplers.bridges.learned.grid import Grid
 from samplers.network import Weights
 from samplers.training.presets import PRESETS
 from tests.published import DATA
 
-STORED = Path(__file__).parents[2] / "benchmarks" / "paper_weights"
+STORED = Path(__file__).parents[4] / "benchmarks" / "paper_weights"
 ABM, GBM, CIR = (STORED / f"paper-{name}.safetensors" for name in ("abm", "gbm", "cir"))
 USUAL = {"mu": 0.04, "sigma": 0.3, "dt": 1.0}
 LEVELS = np.linspace(0.001, 0.999, 500)
@@ -101,7 +101,7 @@ def test_version_1_of_the_file_loads_without_torch_or_numba():
     """The file is a small run on 0.3 times a Brownian motion, whose median integral is (a + b) dt / 2."""
     script = (
         "import sys; sys.modules.update(torch=None, numba=None)\n"
-        "from samplers.bridges.learned import LearnedBridge\n"
+        "from samplers.bridges.learned.bridge import LearnedBridge\n"
         "print(LearnedBridge(sys.argv[1], sigma=0.3, dt=0.8).quantile(0.5, 0.4, 0.6))"
     )
     output = subprocess.check_output([sys.executable, "-c", script, DATA / "learned_bridge_v1.safetensors"])
