@@ -6,6 +6,8 @@ Exact labels have no noise, so the optimiser sets the error, and a second-order 
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
+
 from samplers.network import Network
 from samplers.support.checks import FloatArray, optional_module
 from samplers.support.progress import progress
@@ -17,7 +19,7 @@ _STEPS_PER_BASIS = 20
 
 
 def fit(
-    inputs: FloatArray, targets: FloatArray, importance: FloatArray, widths: Sequence[int], steps: int, seed: int
+    inputs: np.ndarray, targets: FloatArray, importance: FloatArray, widths: Sequence[int], steps: int, seed: int
 ) -> Network:
     """The tanh network that keeps importance * (output - target) small in every row."""
     torch = optional_module("torch", "train")
