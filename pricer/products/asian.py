@@ -25,7 +25,7 @@ class Asian(schedule.OnFixings):
     dates: a count of evenly spaced dates, or a list of times. An empty list says that no fixing is left.
     average: "arithmetic" or "geometric".
 
-    >>> Asian(100, 1, dates=4, past_fixings=[98, 103]).fixings
+    >>> Asian(100, 1, dates=4, past_fixings=[98, 103]).times
     (0.25, 0.5, 0.75, 1.0)
     """
 

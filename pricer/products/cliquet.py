@@ -24,7 +24,7 @@ class Cliquet(schedule.Scheduled):
     global_floor, global_cap: their sum is held between these.
     initial: the fixing that the first return starts from. By default today's spot.
 
-    >>> Cliquet(1, dates=2, local_cap=0.04, global_floor=0).fixings
+    >>> Cliquet(1, dates=2, local_cap=0.04, global_floor=0).times
     (0.5, 1.0)
     """
 

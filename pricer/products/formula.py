@@ -44,7 +44,7 @@ class Formula(schedule.Scheduled):
     maturity, dates: as for `Asian`.
     initial: what s0 stands for. By default today's spot.
 
-    >>> Formula("maximum(mean - 100, 0)", 1, dates=2).fixings
+    >>> Formula("maximum(mean - 100, 0)", 1, dates=2).times
     (0.5, 1.0)
     """
 
