@@ -18,7 +18,9 @@ from .fitting import calibrate as calibrate
 from .market import Market as Market
 from .market import PricingWarning as PricingWarning
 from .market import ZeroCurve as ZeroCurve
+from .market.calendars import Calendar as Calendar
 from .market.dates import years as years
+from .market.schedules import schedule as schedule
 from .models import SABR as SABR
 from .models import Bates as Bates
 from .models import Heston as Heston

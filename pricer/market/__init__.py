@@ -1,4 +1,4 @@
-"""Today's market: the spot, curves and dates."""
+"""Today's market: the spot, curves, dividends, dates and calendars."""
 
 from pricer.market.spot import Market, PricingWarning, Rate, ZeroCurve, warn_if_percentage
 
