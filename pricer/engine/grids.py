@@ -15,15 +15,17 @@ from pricer.schemes.contract import Grid, Scheme
 
 
 def build_grid(dates: Times, scheme: Scheme[Model], scenarios: Sequence[Scenario], steps: int | None) -> Grid:
-    """A grid through `dates` whose steps suit each of the scenarios, or number at least `steps`."""
+    """A grid through `dates` and the ex-dates, whose steps suit each of the scenarios, or number at least `steps`."""
     observed = np.array(dates, dtype=np.float64)
     maturity = float(observed[-1])
     advised = max(scheme.default_steps(each.model, each.market, maturity) for each in scenarios)
     if steps is None and advised > MAX_STEPS:
         raise ValueError(f"{scheme.name} would need {advised:,} steps here, and the limit is {MAX_STEPS:,}.")
 
-    changes = [time for time in scenarios[0].model.changes if time < maturity]
-    knots = np.union1d(observed, [time for time in changes if np.abs(observed - time).min() > SAME_TIME])
+    model, market, knots = scenarios[0].model, scenarios[0].market, observed
+    model.check_dividends(market, maturity)
+    for stops in ([each.time for each in market.dividends_until(maturity)], model.changes):
+        knots = np.union1d(knots, [t for t in stops if t < maturity and np.abs(knots - t).min() > SAME_TIME])
     gaps = np.diff(knots, prepend=0.0)
     counts = np.maximum(np.ceil(gaps * (steps or advised) / maturity - 1e-9), 1).astype(int)
     left_in_gap = np.repeat(np.cumsum(counts), counts) - np.arange(1, counts.sum() + 1)

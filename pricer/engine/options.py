@@ -7,6 +7,7 @@ from typing import Never, Protocol, cast, runtime_checkable
 
 from pricer.models import Model
 from pricer.schemes.contract import Scheme
+from pricer.schemes.layers.dividends import WithDividends
 from samplers.support import checks
 
 DEFAULT_PATHS = 2**17
@@ -67,9 +68,10 @@ class Options:
 
 
 def scheme_for(scheme: str | Scheme[Never], model: Model) -> Scheme[Model]:
+    """The scheme that the user names or gives, made to pay a market's cash dividends."""
     if isinstance(scheme, str):
         schemes = model.schemes()
-        return schemes[checks.one_of("scheme", scheme, schemes)]
+        return WithDividends(schemes[checks.one_of("scheme", scheme, schemes)])
     if not isinstance(scheme, Scheme):
         raise ValueError(f"scheme must be a name, or an object with name, default_steps and prepare; got {scheme!r}.")
-    return cast(Scheme[Model], scheme)
+    return WithDividends(cast(Scheme[Model], scheme))

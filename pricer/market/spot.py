@@ -1,14 +1,16 @@
 """The spot, and the curves that carry and discount it."""
 
+import copy
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import overload
+from typing import Self, cast, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pricer.market.dates import When, in_years, increasing_times
+from pricer.market.dates import SAME_TIME, When, in_years, increasing_times
+from pricer.market.dividends import CashDividends, Dividend, to_come
 from samplers.support import checks
 from samplers.support.checks import FloatArray, Numbers
 
@@ -72,20 +74,28 @@ class Market:
 
     spot: the price of the underlying. It may be zero or negative only under shifted or normal SABR.
     rate, dividend: continuously compounded, as fractions a year. Each is a number or a `ZeroCurve`.
+    cash_dividends: pairs of an ex-date, in years or as a tenor, and an amount in the spot's units. On its ex-date the
+        spot falls by the amount, but not below zero. They add to the yield. Those of today or earlier are dropped.
 
     >>> round(float(Market(100, rate=0.03, dividend=0.01).forward(1)), 4)
     102.0201
+    >>> float(Market(100, cash_dividends=[("3M", 2.5), (0.75, 2.5)]).forward(0.5))
+    97.5
     """
 
     spot: float
     rate: Rate = 0.0
     dividend: Rate = 0.0
+    cash_dividends: CashDividends = field(default=(), kw_only=True)
     is_forward: bool = field(default=False, kw_only=True, compare=False, repr=False)
     """Set by `from_forward`. The Greek `rho` then moves the discounting and leaves the forward alone."""
 
     def __post_init__(self) -> None:
         is_forward = checks.yes_or_no("is_forward", self.is_forward)
         checks.store(self, spot=checks.finite("spot", self.spot), is_forward=is_forward)
+        checks.store(self, cash_dividends=to_come(() if self.cash_dividends is None else self.cash_dividends))
+        if is_forward and self.cash_dividends:
+            raise ValueError("cash_dividends need a spot: a forward has already allowed for them.")
         for name, value in (("rate", self.rate), ("dividend", self.dividend)):
             if not isinstance(value, ZeroCurve):
                 checks.store(self, **{name: checks.finite(name, value)})
@@ -109,7 +119,7 @@ class Market:
     @overload
     def growth(self, time: Times) -> FloatArray: ...
     def growth(self, time: float | Times) -> Numbers:
-        """The forward to `time` over the spot."""
+        """The forward to `time` over the spot, with cash dividends left out."""
         return self._growth(time)
 
     @overload
@@ -117,8 +127,29 @@ class Market:
     @overload
     def forward(self, time: Times) -> FloatArray: ...
     def forward(self, time: float | Times) -> Numbers:
-        """The mean of the spot at `time`."""
-        return self.spot * self._growth(time)
+        """The mean of the spot at `time`, after a dividend of that date, if the spot can always pay its dividends."""
+        if not self.cash_dividends:
+            return self.spot * self._growth(time)
+        return np.maximum(self.spot - self.dividends_worth(time), 0.0) * self._growth(time)
+
+    def dividends_until(self, time: float) -> tuple[Dividend, ...]:
+        """The cash dividends whose ex-dates are after today, and at `time` or before it."""
+        return tuple(each for each in self._dividends() if each.time <= time + SAME_TIME)
+
+    def dividends_worth(self, time: ArrayLike) -> FloatArray:
+        """The part of today's spot that pays the cash dividends up to `time`."""
+        ex_dates, amounts = np.reshape(self._dividends(), (-1, 2)).T
+        totals = np.append(0.0, np.cumsum(amounts / self._growth(ex_dates)))
+        return totals[np.searchsorted(ex_dates, in_years(time) + SAME_TIME, side="right")]
+
+    def without_cash_dividends(self) -> Self:
+        """The same spot and curves."""
+        market = copy.copy(self)  # Unlike `replace`, it gives no warning a second time.
+        checks.store(market, cash_dividends=())
+        return market
+
+    def _dividends(self) -> tuple[Dividend, ...]:
+        return cast(tuple[Dividend, ...], self.cash_dividends)
 
     def _discount(self, time: ArrayLike) -> FloatArray:
         return np.exp(-_integral(self.rate, time))
@@ -132,6 +163,9 @@ class LaterMarket(Market):
     """The same spot and curves, seen from the time `start`."""
 
     start: float = 0.0
+
+    def _dividends(self) -> tuple[Dividend, ...]:
+        return tuple(each for each in super()._dividends() if each.time > self.start + SAME_TIME)
 
     def _discount(self, time: ArrayLike) -> FloatArray:
         return super()._discount(time) / super()._discount(self.start)

@@ -7,10 +7,12 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import ClassVar, Self
 
 import numpy as np
 
+from pricer.analytic.heston.contour import NotConverged
 from pricer.analytic.heston.dynamics import Dynamics
 from pricer.declared import declared
 from pricer.market import Market, warn_if_percentage
@@ -18,6 +20,8 @@ from pricer.market.dates import Schedule
 from pricer.schemes.contract import Scheme
 from samplers.support import checks
 from samplers.support.checks import FloatArray
+
+_NEGLIGIBLE_SHORTFALL = 1e-6  # Of the spot.
 
 
 @dataclass(frozen=True)
@@ -99,6 +103,21 @@ class Model(ABC):
 
     def check_market(self, market: Market, maturity: float) -> None:
         checks.positive("spot", market.spot)
+        self.check_dividends(market, maturity)
+
+    def check_dividends(self, market: Market, maturity: float) -> None:
+        """Cash dividends are laid over paths that scale with the spot."""
+        if not market.dividends_until(maturity):
+            return
+        if self.transform is None:
+            raise ValueError(
+                f"Cash dividends cannot be priced under {self.name}. Use Heston or Bates, or give them as a yield."
+            )
+        if (worth := float(market.dividends_worth(maturity))) >= market.spot:
+            raise ValueError(
+                f"The cash dividends up to {maturity:g} years are worth {worth:.6g}, which leaves nothing of the spot, "
+                f"{market.spot:g}. Give them in the spot's units."
+            )
 
     def check_strike(self, strike: float) -> None:
         checks.non_negative("strike", strike)
@@ -126,8 +145,18 @@ class Model(ABC):
 
     @property
     def is_martingale(self) -> bool:
-        """Whether the spot's mean is the forward."""
+        """Whether the spot's mean is the forward, cash dividends apart. Products ask `meets_forward`."""
         return True
+
+    def meets_forward(self, market: Market, maturity: float) -> bool:
+        """Whether the spot's mean is `market.forward` up to `maturity`, so that parity and controls may rest on it.
+
+        The mean is higher if the spot may fall too low to pay a cash dividend.
+        """
+        if not (dividends := market.dividends_until(maturity)):
+            return self.is_martingale
+        share = float(market.dividends_worth(maturity)) / market.spot
+        return self.is_martingale and _shortfall(self, share, dividends[-1].time) < _NEGLIGIBLE_SHORTFALL
 
     def has_heavy_tail(self, market: Market, maturity: float, order: float = 3.0) -> bool:
         """Whether the spot's moment of this order is infinite, or too large for a sample to find.
@@ -151,8 +180,18 @@ class Model(ABC):
 
     @property
     def transform(self) -> Dynamics | None:
-        """The dynamics whose Fourier prices are this model's. The spot then only scales a path."""
+        """The dynamics whose Fourier prices are this model's, cash dividends apart. Products ask `transform_in`."""
         return None
+
+    def transform_in(self, market: Market, maturity: float) -> Dynamics | None:
+        """`transform`, if its prices hold in this market up to `maturity`. The spot then only scales a path."""
+        return None if market.dividends_until(maturity) else self.transform
+
+    def european_in(self, market: Market, strikes: FloatArray, maturity: float, sign: float) -> FloatArray | None:
+        """`european`, if it holds in this market."""
+        if market.dividends_until(maturity):
+            return None
+        return self.european(float(market.forward(maturity)), strikes, maturity, sign)
 
     def european(self, forward: float, strikes: FloatArray, maturity: float, sign: float) -> FloatArray | None:
         """The undiscounted price by a deterministic method, if there is one."""
@@ -198,3 +237,16 @@ class Model(ABC):
     def has_rare_volatility(self, maturity: float) -> bool:
         """Whether much of the realized variance comes from paths too rare to sample."""
         return False
+
+
+@lru_cache(maxsize=1024)
+def _shortfall(model: Model, share: float, last_ex_date: float) -> float:
+    """A bound on the mean of the dividends that go unpaid, over the spot, if they are worth `share` of it.
+
+    By Jensen's inequality it is largest if all fall on the last ex-date, when it is a put struck at their worth.
+    """
+    try:
+        put = model.european(1.0, np.asarray(share), last_ex_date, -1.0)
+    except NotConverged:
+        put = None
+    return share if put is None else float(put)

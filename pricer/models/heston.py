@@ -47,6 +47,8 @@ class HestonFamily(Dynamics, Model):
         return tails.is_heavy(self, maturity, order)
 
     def chance_of_touching(self, market: Market, maturity: float, levels: FloatArray) -> FloatArray:
+        if market.dividends_until(maturity):
+            return super().chance_of_touching(market, maturity, levels)
         return tails.chance_of_touching(self, market, maturity, levels)
 
     def expected_jumps(self, maturity: float) -> float:

@@ -71,6 +71,7 @@ class SABR(SabrParameters, Model):
         return {"7L": seven_league.SabrSevenLeague(), "euler": euler.SabrEuler()}
 
     def check_market(self, market: Market, maturity: float) -> None:
+        self.check_dividends(market, maturity)
         prices.check_forward(self, float(market.forward(maturity)))
 
     def check_strike(self, strike: float) -> None:

@@ -53,7 +53,8 @@ class Asian(schedule.OnFixings):
         return terms.intrinsic(average, self.strikes, self.type, discount)
 
     def reference(self, model: Model, market: Market) -> Numbers | None:
-        if self.average != "geometric" or self.strike is None or self.past or (law := model.transform) is None:
+        law = model.transform_in(market, self.expiry)
+        if self.average != "geometric" or self.strike is None or self.past or law is None:
             return None
         value = fourier.geometric_average_option(law, market, self.fixings, self.strikes, terms.sign(self.type))
         return market.discount(self.expiry) * value
@@ -66,7 +67,7 @@ class Asian(schedule.OnFixings):
         linear: list[Control] = [(arithmetic._average, self._mean_forward(market))] if safe else []
         if self.strike is None:
             return self.with_controls(linear + controls.forward(setting, self.expiry))
-        heavy = not (safe or setting.plain) and model.is_martingale
+        heavy = not (safe or setting.plain) and model.meets_forward(market, self.expiry)
         if heavy and self.type == "call" and self.average == "arithmetic":
             return _PutPlusForward(self.strike, self.maturity, dates=self.dates, past_fixings=self.past).adapt(setting)
         if self.average == "geometric" or len(self.fixings) == 1:
@@ -75,8 +76,8 @@ class Asian(schedule.OnFixings):
         # What the fixings to come must average for the whole to reach the strike.
         needed = np.asarray(self.strikes + (len(self.past) * self.strikes - sum(self.past)) / len(self.fixings))
         best = []
-        if safe and model.transform and not setting.in_book:
-            best = curran.control(model.transform, market, self.fixings, needed, terms.sign(self.type))
+        if safe and (law := model.transform_in(market, self.expiry)) and not setting.in_book:
+            best = curran.control(law, market, self.fixings, needed, terms.sign(self.type))
         geometric = Asian(needed, self.maturity, dates=self.dates, type=self.type, average="geometric")
         known = best or linear + controls.priced_by_fourier(geometric, setting, self.type == "call")
         return self.with_controls(known, controls.UnlessTouched(model, market, self.expiry, needed[None], 0.0))

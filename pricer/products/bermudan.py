@@ -6,6 +6,7 @@ import numpy as np
 
 from pricer.market import Market
 from pricer.market.dates import Schedule
+from pricer.models import Model
 from pricer.paths import Paths
 from pricer.products import kernels
 from pricer.products.contract import Payoff, Setting
@@ -39,6 +40,11 @@ class Bermudan(schedule.Scheduled):
         super().__post_init__()
         if len(self.fixings) > MAX_EXERCISE_DATES:
             raise ValueError(f"dates must number at most {MAX_EXERCISE_DATES:,}, got {len(self.fixings):,}.")
+
+    def check(self, model: Model, market: Market) -> None:
+        super().check(model, market)
+        if market.dividends_until(self.expiry):
+            raise ValueError("A Bermudan cannot be priced with cash dividends. Give them as a yield.")
 
     def present_value(self, paths: Paths, market: Market) -> FloatArray:
         raise ValueError("A Bermudan has no value until its exercise rule is fitted. Use price().")

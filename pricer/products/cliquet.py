@@ -56,7 +56,7 @@ class Cliquet(schedule.Scheduled):
     def adapt(self, setting: Setting) -> Payoff:
         initial = fixings.initial_level(self.initial, setting.market)
         struck, known = replace(self, initial=initial), controls.forward(setting, self.expiry)
-        if known and setting.model.transform:
+        if known and setting.model.transform_in(setting.market, self.expiry):
             forwards = setting.market.forward(np.array([self.fixings]))
             known = [(struck._total_return, fixings.returns(forwards, initial).sum())]
         return struck.with_controls(known)

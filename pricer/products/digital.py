@@ -48,7 +48,7 @@ class Digital(AtMaturity):
 
     def reference(self, model: Model, market: Market) -> Numbers | None:
         self.check(model, market)
-        if (law := model.transform) is None:
+        if (law := model.transform_in(market, self.expiry)) is None:
             return None
         chance = fourier.digital(law, market.forward(self.expiry), self.strikes, self.expiry, terms.sign(self.type))
         return market.discount(self.expiry) * chance

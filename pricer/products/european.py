@@ -37,7 +37,7 @@ class European(AtMaturity):
 
     def reference(self, model: Model, market: Market) -> Numbers | None:
         self.check(model, market)
-        price = model.european(float(market.forward(self.expiry)), self.strikes, self.expiry, terms.sign(self.type))
+        price = model.european_in(market, self.strikes, self.expiry, terms.sign(self.type))
         return None if price is None else market.discount(self.expiry) * price
 
     def adapt(self, setting: Setting) -> Payoff:
@@ -45,7 +45,7 @@ class European(AtMaturity):
         heavy, strikes = model.has_heavy_tail(market, self.expiry), self.strikes.ravel()
 
         def signs(only_puts: bool) -> tuple[float, ...]:
-            if setting.plain or not model.is_martingale:
+            if setting.plain or not model.meets_forward(market, self.expiry):
                 return (terms.sign(self.type),) * strikes.size
             return tuple(np.where(only_puts | (strikes <= market.forward(self.expiry)), -1.0, 1.0))
 

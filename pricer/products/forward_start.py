@@ -60,13 +60,13 @@ class ForwardStart(AtMaturity):
         return market.discount(self.expiry) * np.maximum(terms.sign(self.type) * gain, 0.0).T
 
     def reference(self, model: Model, market: Market) -> Numbers | None:
-        if (law := model.transform) is None:
+        if (law := model.transform_in(market, self.expiry)) is None:
             return None
         value = fourier.forward_start(law, market, self.times[0], self.expiry, self.strikes, terms.sign(self.type))
         return market.discount(self.expiry) * value
 
     def adapt(self, setting: Setting) -> Payoff:
-        if setting.model.transform is None:
+        if setting.model.transform_in(setting.market, self.expiry) is None:
             return self.with_controls(controls.forward(setting, self.expiry))
         return _Lognormal(self.start, self.maturity, self.moneyness, self.type)
 

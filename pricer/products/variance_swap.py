@@ -42,7 +42,7 @@ class VarianceSwap(OnRealizedVariance):
         total = math.nan
         if not self.fixings:
             total = math.nan if (mean := model.mean_quadratic_variation(self.expiry)) is None else mean
-        elif law := model.transform:
+        elif law := model.transform_in(market, self.expiry):
             levels = (fixings.initial_level(self.initial, market), *market.forward(np.array(self.fixings)))
             periods = zip(pairwise((0.0, *self.fixings)), np.divide(levels[1:], levels[:-1]), strict=True)
             total = sum(self._mean_square(law, *period, growth) for period, growth in periods)

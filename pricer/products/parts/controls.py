@@ -18,7 +18,7 @@ _MOST_FOURIER_TERMS = 5_000  # Strikes times dates. Beyond it, finding the mean 
 def spot_is_safe(setting: Setting, maturity: float) -> bool:
     """Whether a control may grow with the spot: its mean must be the forward, and a sample must be able to find it."""
     model, market = setting.model, setting.market
-    return not setting.plain and model.is_martingale and not model.has_heavy_tail(market, maturity)
+    return not setting.plain and model.meets_forward(market, maturity) and not model.has_heavy_tail(market, maturity)
 
 
 def forward(setting: Setting, maturity: float) -> list[Control]:
@@ -32,7 +32,7 @@ def last_spot(paths: Paths, market: Market) -> FloatArray:
 
 def priced_by_fourier(product: Payoff, setting: Setting, is_call: bool) -> list[Control]:
     """A simpler product with a `reference` price, if that is safe and quick."""
-    if setting.plain or setting.model.transform is None:
+    if setting.plain or setting.model.transform_in(setting.market, product.times[-1]) is None:
         return []
     if math.prod(product.shape) * len(product.times) > _MOST_FOURIER_TERMS:
         return []
