@@ -14,6 +14,7 @@ from pricer.files.quotes.frames import Frame, is_frame
 from pricer.files.quotes.reader import read_quotes
 from pricer.files.tables.sheets import FilePath
 from pricer.market import Rate
+from pricer.market.dividends import CashDividends
 from pricer.models import Model
 
 
@@ -43,6 +44,8 @@ def calibrate(
     forward: float | None = None,
     rate: Rate | None = None,
     dividend: Rate | None = None,
+    cash_dividends: CashDividends | None = None,
+    exercise: str | None = None,
     fix: Mapping[str, float] | None = None,
     use: str | None = None,
     maturities: Limits | None = None,
@@ -55,6 +58,8 @@ def calibrate(
     quotes: a `Quotes`, the path of a file, or a pandas DataFrame. `read_quotes` takes options for the last two.
     spot, forward: in the strikes' units. They overrule what the quotes say or imply, as do the next two.
     rate, dividend: continuously compounded fractions a year, or a `ZeroCurve`.
+    cash_dividends: pairs of an ex-date and an amount, as for `Market`. They may be dates if the quotes have a `today`.
+    exercise: "american" takes the early-exercise premium out of the prices before the fit.
     fix: parameters to hold, such as {"beta": 0.5}. SABR's shift is never fitted.
     use: "bid-ask", "vol" or "price". By default, the first of those that the quotes have.
     maturities: the shortest and the longest to fit, as years, tenors or dates: ("1M", "2Y"). None leaves an end open.
@@ -68,8 +73,11 @@ def calibrate(
         if not (isinstance(quotes, str | os.PathLike) or is_frame(quotes)):
             kind = type(quotes).__name__
             raise ValueError(f"quotes must be a pricer.Quotes, the path of a file or a pandas DataFrame, got {kind}.")
-        quotes = read_quotes(quotes, spot=spot, forward=forward)
+        quotes = read_quotes(quotes, spot=spot, forward=forward, exercise=exercise)
+    elif exercise is not None:
+        quotes = quotes.with_exercise(exercise)
     selection = Selection.of(use, maturities, moneyness, weights, quotes.today)
-    fit = fit_model(model, quotes, Given(spot, forward, rate, dividend), fix or {}, selection)
+    given = Given(spot, forward, rate, dividend, () if cash_dividends is None else cash_dividends)
+    fit = fit_model(model, quotes, given, fix or {}, selection)
     others = {name: value for name, value in vars(fit).items() if name != "contents"}
     return Calibration(ModelFile(fit.contents.entries, fit.contents.today), **others)

@@ -86,14 +86,15 @@ def about_forwards(forwards: Forwards, surface: Surface) -> list[str]:
             f"At {times[off[0]]:.4g} years the forward is taken as {levels[off[0]]:g}, but calls and puts imply "
             f"{parity[off[0]]:g}. Check --spot, --forward and --dividend, or leave them out."
         )
+    is_implied, levels = levels[0] == parity[0], levels / forwards.kept[used]
     if spot and abs(levels[0] - spot) > abs(spot) * (0.02 + 0.5 * times[0]):
         found.append(f"The spot, {spot:g}, is far from the first forward, {levels[0]:g}. Check it, or give --spot.")
-    elif spot and times.size > 1 and levels[0] == parity[0] and levels.min() > 0:
+    elif spot and times.size > 1 and is_implied and levels.min() > 0:
         implied = levels[0] * (levels[0] / levels[-1]) ** (times[0] / (times[-1] - times[0]))
         if abs(implied / spot - 1) > 0.005 + 0.03 * times[0]:  # The carry to the first expiry may differ by 3% a year.
             found.append(
-                f"The spot is {spot:g}, but the forwards point to {implied:.6g}. Unless a dividend is due before the "
-                "first expiry, the spot is stale: give --spot."
+                f"The spot is {spot:g}, but the forwards point to {implied:.6g}. If a dividend is due before the "
+                "first expiry, give --cash-dividends. Otherwise the spot is stale: give --spot."
             )
     return found
 

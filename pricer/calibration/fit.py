@@ -3,10 +3,13 @@
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, fields, replace
+from functools import partial
 
 import numpy as np
 
 from pricer.calibration import doubts
+from pricer.calibration.corrections.dividends import fit_in_market
+from pricer.calibration.corrections.exercise import as_european
 from pricer.calibration.forwards import Forwards, Given
 from pricer.calibration.model_set import ModelSet
 from pricer.calibration.quotes import Quotes
@@ -17,7 +20,8 @@ from pricer.calibration.solvers import heston, sabr
 from pricer.calibration.solvers.search import Solution
 from pricer.calibration.surface import Surface
 from pricer.market import Market, PricingWarning
-from pricer.models import MODELS, SABR, Model
+from pricer.market.dividends import to_come
+from pricer.models import MODELS, SABR, Bates, Heston, Model
 from pricer.models.fitted import mark_fitted
 from samplers.support import checks
 from samplers.support.checks import FloatArray
@@ -25,11 +29,6 @@ from samplers.support.checks import FloatArray
 MAX_QUOTES = 50_000
 
 _RANGES = {"heston": heston.HESTON, "bates": heston.BATES, "sabr": sabr.RANGES}
-_EXERCISE_NOTES: dict[str | None, list[str]] = {
-    None: ["The quotes are taken as European. Options on single stocks and funds are mostly American."],
-    "american": ["The options are American, but are fitted as European."],
-    "european": [],
-}
 
 
 @dataclass(frozen=True)
@@ -50,7 +49,12 @@ def fit_model(
     name = checks.one_of("model", getattr(model, "name", model), _RANGES)
     fixed, given = _checked(name, fix), _given(name, quotes, given, selection)
     least = max(len(_RANGES[name].keys() - fixed.keys()), 1)
-    screened = screen(quotes, given, selection, _shift(name, quotes, fixed), name == "sabr", least)
+    shift = _shift(name, quotes, fixed)
+    if quotes.exercise == "american":
+        kind, held = Bates if name == "bates" else Heston, {} if name == "sabr" else fixed
+        as_black = partial(screen, given=given, selection=selection, shift=0.0, allow_normal=False, least=least)
+        quotes = as_european(quotes, as_black, kind, held)
+    screened = screen(quotes, given, selection, shift, name == "sabr", least)
     surface, forwards = screened.surface, screened.forwards
     if len(surface) > MAX_QUOTES:
         advice = "Narrow them with --maturities or --moneyness"
@@ -76,7 +80,7 @@ def _result(found: _Found, screened: Screened, quotes: Quotes) -> Fit:
         converged=all(solution.converged for solution in found.solutions),
         on_bound=tuple(dict.fromkeys(name for solution in found.solutions for name in solution.on_bound)),
         skipped=screened.skipped | ({"too few strikes at the expiry": lost} if lost else {}),
-        notes=(*quotes.reading.notes, *_EXERCISE_NOTES[quotes.exercise_style], *forwards.notes, *found.notes),
+        notes=(*quotes.reading.notes, *_exercise_notes(quotes, screened.use), *forwards.notes, *found.notes),
         surface=found.surface,
         model_vol=found.vols,
         forward_sources=dict(zip(forwards.times.tolist(), forwards.sources, strict=True)),
@@ -85,9 +89,20 @@ def _result(found: _Found, screened: Screened, quotes: Quotes) -> Fit:
     )
 
 
+def _exercise_notes(quotes: Quotes, use: str) -> list[str]:
+    if quotes.exercise == "american" and use == "vol":
+        return ["The volatilities are taken to allow for early exercise already. To fit prices instead, give --use."]
+    if quotes.exercise == "american":
+        return ["The early-exercise premium is taken out of the prices."]
+    if quotes.exercise_style == "american":
+        return ["The options are American, but are fitted as European. Give --exercise american."]
+    usual = "Options on single stocks and funds are mostly American: for those, give --exercise american."
+    return [] if quotes.exercise_style else [f"The quotes are taken as European. {usual}"]
+
+
 def _fit_heston(name: str, surface: Surface, forwards: Forwards, fixed: dict[str, float]) -> _Found:
-    solution, vols = heston.fit_heston(MODELS[name], surface, fixed)  # type: ignore[arg-type]
     market, notes = forwards.market(surface.maturity), []
+    solution, vols = fit_in_market(MODELS[name], surface, market, fixed)  # type: ignore[arg-type]
     if forwards.given.spot is None and not market.is_forward:
         notes.append("No spot is given, so it is extrapolated from the forwards. Set it with --spot.")
     if np.ptp(surface.maturity) == 0 and not {"kappa", "theta"} <= fixed.keys():
@@ -141,6 +156,11 @@ def _given(name: str, quotes: Quotes, given: Given, selection: Selection) -> Giv
     spot = quotes.spot if spot is None and forward is None else spot
     if dividend is not None and spot is None:
         raise ValueError("A dividend needs a spot. Give --spot.")
+    given = replace(given, cash_dividends=to_come(given.cash_dividends, quotes.today))
+    if given.cash_dividends and name not in ("heston", "bates"):
+        raise ValueError(f"Cash dividends cannot be fitted under {name}. Use heston or bates, or give them as a yield.")
+    if given.cash_dividends and spot is None:
+        raise ValueError("Cash dividends need a spot. Give --spot.")
     Market(1.0, 0.0 if rate is None else rate, 0.0 if dividend is None else dividend)  # It checks the rates.
     check = checks.finite if name == "sabr" else checks.positive
     spot = None if spot is None else check("spot", spot)
@@ -154,4 +174,6 @@ def _shift(name: str, quotes: Quotes, fixed: dict[str, float]) -> float:
     shift = checks.non_negative("shift", max(shifts, default=0.0))
     if shift and name != "sabr":
         raise ValueError(f"The quotes have a shift of {shift:g}, which only SABR takes.")
+    if shift and quotes.exercise == "american":
+        raise ValueError("--exercise american finds the premium under Heston's model, which takes no shift.")
     return shift

@@ -1,18 +1,27 @@
 """The forward and the rate to each expiry: as given, or else from put-call parity, or else from the spot."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from pricer.calibration.quotes import Quotes
 from pricer.market import Market, Rate, ZeroCurve
+from pricer.market.dividends import CashDividends
 from samplers.support.checks import FloatArray
 
 _PAIRS_FOR_RATE, _PAIRS_FOR_FORWARD = 30, 7  # Those nearest the money, where both sides trade.
 _RATE_TOLERANCE = 0.01  # The standard error beyond which parity is taken to say nothing about the rate.
+_FOR_AMERICAN_RATE = 12, 0.05  # The same two. Until the premiums settle, what is left of them bends the line.
 _LOWEST_RATE = -0.015  # No currency's rate has been so low. Early exercise makes parity imply it.
+_MOST_PAID, _ROUNDS = 0.5, 200  # With over half the spot paid out in cash, the yield beside it may not settle.
 _CARRY_REACH = 2.0  # The carry is extended to this many times the last expiry that shows it.
+_ADVICE: dict[str | None, str] = {
+    None: ", so the options are probably American. They are fitted as European, and the negative rates are not used. "
+    "Give --exercise american, and --rate.",
+    "american": " even without the early-exercise premium. Negative rates are not used. "
+    "Give --cash-dividends and --rate.",
+}
 
 
 @dataclass(frozen=True)
@@ -23,6 +32,7 @@ class Given:
     forward: float | None
     rate: Rate | None
     dividend: Rate | None
+    cash_dividends: CashDividends = ()
 
 
 @dataclass(frozen=True)
@@ -36,6 +46,8 @@ class Forwards:
     given: Given
     parity: FloatArray
     """The forward that calls and puts imply, whether or not it is the one taken."""
+    kept: FloatArray
+    """The share of the forward that cash dividends leave."""
     notes: list[str]
     doubts: list[str]
 
@@ -51,27 +63,30 @@ class Forwards:
 
         rates = _to_expiries("rate", given.rate, quotes, times, expiries)
         if np.isnan(rates).all():
-            rates = np.array([_parity_rate(*pair, time) for pair, time in zip(pairs, times, strict=True)])
+            rates = _parity_rates(pairs, times, quotes.exercise == "american")
             if quotes.exercise_style != "european" and (rates < _LOWEST_RATE).any():
-                doubts.append(
-                    f"Put-call parity implies a rate of {np.nanmin(rates):.1%}, so the options are probably American. "
-                    "They are fitted as European, and the negative rates are not used. Give --rate."
-                )
+                doubts.append(f"Put-call parity implies a rate of {np.nanmin(rates):.1%}{_ADVICE[quotes.exercise]}")
             if doubts or quotes.exercise_style == "american":
                 rates[rates < 0] = np.nan
             rates[rates <= -0.03] = np.nan
             stated = given.forward is not None or np.isfinite(quotes.forward).all()
             if np.isfinite(rates).any():
-                notes.append("Rates are implied by put-call parity.")
+                is_pooled = quotes.exercise == "american"
+                notes.append(
+                    f"{'One rate for all expiries is' if is_pooled else 'Rates are'} implied by put-call parity."
+                )
             elif not stated or np.isfinite(prices).any():
                 notes.append("No rate is given, so it is 0. Set it with --rate.")
         rates = _filled(times, rates)
 
         forwards = _to_expiries("forward", given.forward, quotes, times, expiries)
         dividends = _to_expiries("dividend", given.dividend, quotes, times, expiries)
-        sources = np.where(np.isnan(forwards), "spot", "given").astype(object)
+        if given.cash_dividends and given.dividend is None:  # The quotes' own yield stands for the same dividends.
+            dividends[:] = np.nan
+        sources, kept = np.where(np.isnan(forwards), "spot", "given").astype(object), _kept(given, times, rates)
         if given.spot is not None:
-            forwards = np.where(np.isnan(forwards), given.spot * np.exp((rates - dividends) * times), forwards)
+            grown = given.spot * kept * np.exp((rates - dividends) * times)
+            forwards = np.where(np.isnan(forwards), grown, forwards)
         parity = np.array(
             [_parity_forward(*pair, growth) for pair, growth in zip(pairs, np.exp(rates * times), strict=True)]
         )
@@ -84,16 +99,16 @@ class Forwards:
                 raise ValueError(
                     "The quotes give no spot, no forward, and no call and put on one strike. Give --spot or --forward."
                 )
-            forwards = given.spot * np.exp(rates * times)
+            forwards = given.spot * kept * np.exp(rates * times)
         elif not known.all() and (forwards[known] > 0).all():
-            anchors, levels = times[known], np.log(forwards[known])
+            anchors, levels = times[known], np.log((forwards / kept)[known])
             if given.spot is not None and given.spot > 0:
                 anchors, levels = np.append(0.0, anchors), np.append(math.log(given.spot), levels)
             carry = (levels[-1] - levels[0]) / (anchors[-1] - anchors[0]) if anchors.size > 1 else np.nan
             guesses = np.exp(np.interp(times, anchors, levels) + carry * (times - times.clip(anchors[0], anchors[-1])))
-            forwards = np.where(known, forwards, np.where(times <= _CARRY_REACH * anchors[-1], guesses, np.nan))
+            forwards = np.where(known, forwards, np.where(times <= _CARRY_REACH * anchors[-1], guesses * kept, np.nan))
             sources[~known] = "interpolated"
-        return cls(times, forwards, rates, list(sources), given, parity, notes, doubts)
+        return cls(times, forwards, rates, list(sources), given, parity, kept, notes, doubts)
 
     def market(self, times: FloatArray) -> Market:
         """A market that returns the forwards and the discount factors at these expiries."""
@@ -103,13 +118,30 @@ class Forwards:
         rate = _curve(times, rates) if rate is None else rate
         if (spot is None and np.ptp(forwards) == 0) or (spot is not None and min(spot, *forwards) <= 0):
             return Market.from_forward(forwards[0], rate)
-        if spot is not None and np.allclose(
-            Market(spot, rate, dividend or 0.0).forward(times), forwards, rtol=1e-12, atol=0
-        ):
-            return Market(spot, rate, dividend or 0.0)
         if spot is None:  # Any spot gives these forwards. This one continues their carry back to today.
             spot = forwards[0] * (forwards[0] / forwards[-1]) ** (times[0] / (times[-1] - times[0]))
-        return Market(spot, rate, _curve(times, rates - np.log(forwards / spot) / times))
+        market = Market(spot, rate, dividend or 0.0, cash_dividends=self.given.cash_dividends)
+        for _ in range(_ROUNDS):  # The yield moves what the cash dividends are worth, so it takes some rounds.
+            if np.allclose(market.forward(times), forwards, rtol=1e-12, atol=0):
+                break
+            left = spot - market.dividends_worth(times)
+            market = replace(market, dividend=_curve(times, rates - np.log(forwards / left) / times))
+            if not market.cash_dividends:
+                break
+        return market
+
+
+def _kept(given: Given, times: FloatArray, rates: FloatArray) -> FloatArray:
+    if not given.cash_dividends or given.spot is None:
+        return np.ones(times.size)
+    rate = _curve(times, rates) if given.rate is None else given.rate
+    worth = Market(given.spot, rate, given.dividend or 0.0, cash_dividends=given.cash_dividends).dividends_worth(times)
+    if worth[-1] > _MOST_PAID * given.spot:
+        raise ValueError(
+            f"The cash dividends up to the last expiry are worth {worth[-1]:.6g}, most of the spot of {given.spot:g}. "
+            "Give them in the spot's units, or fit shorter --maturities."
+        )
+    return 1 - worth / given.spot
 
 
 def _to_expiries(
@@ -146,16 +178,28 @@ def _parity_forward(strikes: FloatArray, gaps: FloatArray, growth: float) -> flo
     return float(np.median((strikes + gaps * growth)[:_PAIRS_FOR_FORWARD])) if strikes.size else math.nan
 
 
-def _parity_rate(strikes: FloatArray, gaps: FloatArray, time: float) -> float:
+def _parity_rates(pairs: list[tuple[FloatArray, FloatArray]], times: FloatArray, is_american: bool) -> FloatArray:
+    """An American far in the money is worth its intrinsic value at any rate, and a short one nearly so.
+
+    So Americans give one rate, from fewer strikes, in which each expiry counts by the square of its length.
+    """
+    count, tolerance = _FOR_AMERICAN_RATE if is_american else (_PAIRS_FOR_RATE, _RATE_TOLERANCE)
+    nearest = [(strikes[:count], gaps[:count]) for strikes, gaps in pairs]
+    rates = np.array([_parity_rate(*pair, time, tolerance) for pair, time in zip(nearest, times, strict=True)])
+    if is_american and (known := np.isfinite(rates)).any():
+        rates[:] = np.average(rates[known], weights=times[known] ** 2)
+    return rates
+
+
+def _parity_rate(strikes: FloatArray, gaps: FloatArray, time: float, tolerance: float) -> float:
     """The call less the put falls with the strike at the discount factor. Medians of slopes ignore a stale quote."""
-    strikes, gaps = strikes[:_PAIRS_FOR_RATE], gaps[:_PAIRS_FOR_RATE]
     if strikes.size < 4:
         return math.nan
     one, other = np.triu_indices(strikes.size, 1)
     discount = -np.median((gaps[one] - gaps[other]) / (strikes[one] - strikes[other]))
     levels = gaps + discount * strikes
     error = 1.5 * np.median(np.abs(levels - np.median(levels))) / (strikes.std() * math.sqrt(strikes.size - 2))
-    if discount <= 0 or error > _RATE_TOLERANCE * time * discount:
+    if discount <= 0 or error > tolerance * time * discount:
         return math.nan
     return rate if (rate := 0.0 - math.log(discount) / time) < 0.5 else math.nan
 

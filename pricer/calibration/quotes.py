@@ -1,5 +1,6 @@
 """Option quotes as the user has them, before any is left out."""
 
+import copy
 import datetime
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
@@ -13,6 +14,7 @@ from samplers.support.checks import FloatArray
 
 VALUES = ("implied_vol", "normal_vol", "price", "bid", "ask")
 NUMBERS = ("strike", *VALUES, "forward", "rate", "dividend", "shift")
+STYLES = ("european", "american")
 
 Times = dates.When | Sequence[dates.When] | ArrayLike
 
@@ -44,7 +46,8 @@ class Quotes:
     price, bid, ask: as paid today.
     forward, rate, dividend: to each quote's maturity. Rates are continuously compounded fractions.
     spot, today: one value for all the quotes.
-    exercise_style: "european" or "american", where that is known. Either is fitted as European.
+    exercise_style: "european" or "american", where that is known. By itself, either is fitted as European.
+    exercise: "american" has the fit take the early-exercise premium out of the prices. It overrules `exercise_style`.
     reading: what `read_quotes` made of the table.
 
     >>> len(Quotes([90, 100, 110], [["3M"], ["1Y"]], implied_vol=[0.24, 0.2, 0.18], spot=100))
@@ -67,6 +70,7 @@ class Quotes:
     spot: float | None
     today: datetime.date | None
     exercise_style: str | None
+    exercise: str | None
     reading: Reading = field(repr=False)
 
     def __init__(
@@ -87,6 +91,7 @@ class Quotes:
         spot: float | None = None,
         today: dates.Day | None = None,
         exercise_style: str | None = None,
+        exercise: str | None = None,
         reading: Reading | None = None,
     ) -> None:
         today = None if today is None else dates.calendar_date("today", today)
@@ -103,9 +108,20 @@ class Quotes:
         if all(np.isnan(columns[name]).all() for name in VALUES):
             raise ValueError("The quotes need an implied_vol, a normal_vol, a price, or a bid and an ask.")
         dates.future_time("maturity", max(columns["maturity"].max(), 1.0))  # Expired quotes are counted later.
-        style = exercise_style and checks.one_of("exercise_style", exercise_style, ("european", "american"))
+        style = exercise_style and checks.one_of("exercise_style", exercise_style, STYLES)
         spot = None if spot is None else checks.finite("spot", spot)
         checks.store(self, **columns, spot=spot, today=today, exercise_style=style, reading=reading or Reading())
+        self._set_exercise(exercise)
+
+    def with_exercise(self, exercise: str) -> "Quotes":
+        """The same quotes, with this `exercise`."""
+        quotes = copy.copy(self)
+        quotes._set_exercise(exercise)
+        return quotes
+
+    def _set_exercise(self, given: str | None) -> None:
+        exercise = None if given is None else checks.one_of("exercise", given, STYLES)
+        checks.store(self, exercise=exercise, exercise_style=exercise or self.exercise_style)
 
     def __len__(self) -> int:
         return len(self.strike)

@@ -6,12 +6,13 @@ from typing import cast
 
 import numpy as np
 
+from pricer.calibration.corrections.dividends import extra_vols
 from pricer.calibration.model_set import ModelSet
 from pricer.calibration.quotes import Reading
 from pricer.calibration.solvers import heston, sabr
 from pricer.calibration.surface import Surface
 from pricer.market import Market, PricingWarning, dates
-from pricer.models import SABR, Model
+from pricer.models import SABR, Heston, Model
 from samplers.support.checks import FloatArray
 from samplers.support.progress import progress
 
@@ -82,10 +83,10 @@ class Fit:
 
     def vols_on(self, smile: Surface) -> FloatArray:
         """The fitted volatilities at other strikes of one expiry."""
-        model = self.at(float(smile.maturity[0]))[0]
-        return (
-            heston.reference_vols(law, smile) if (law := model.transform) else sabr.hagan_vols(cast(SABR, model), smile)
-        )
+        model, market = self.at(float(smile.maturity[0]))
+        if law := model.transform:
+            return heston.reference_vols(law, smile) + extra_vols(cast(Heston, model), market, smile)
+        return sabr.hagan_vols(cast(SABR, model), smile)
 
     def simulation_gaps(self, threads: int | None = None) -> list[dict[str, float | None]]:
         """For each SABR smile, the largest `gap` from Hagan's volatility to the simulated one, and its `strike`.

@@ -31,14 +31,16 @@ _RESOLVED = 1e-8  # The least time value, over the forward, whose volatility Fil
 _AGREEMENT = 1e-6  # In volatility, between Filon's sums and the reference price.
 
 
-def fit_heston(kind: type[Heston], surface: Surface, fixed: Mapping[str, float]) -> tuple[Solution, FloatArray]:
-    """The best parameters, and the model's volatilities by the reference price."""
+def fit_heston(
+    kind: type[Heston], surface: Surface, fixed: Mapping[str, float], start: Values | None = None
+) -> tuple[Solution, FloatArray]:
+    """The best parameters, or those nearest a `start`, and the model's volatilities by the reference price."""
     exact = surface.time_values() < _RESOLVED * surface.forward
     rows = np.flatnonzero(~exact | exact.all())
     sample = surface.only(rows[np.linspace(0, rows.size - 1, min(rows.size, _SAMPLE)).astype(int)])
     with progress(None, "steps", "Fitting") as report:
         search = Search(BATES if kind is Bates else HESTON, fixed, report)
-        values, pricer = _rough_fit(search, sample), FilonPricer(surface)
+        values, pricer = start or _rough_fit(search, sample), FilonPricer(surface)
         for _ in range(3):
             errors = _errors(surface, pricer, kind, exact)
             solution = search.best(errors, [values])

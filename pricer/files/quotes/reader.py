@@ -30,6 +30,7 @@ def read_quotes(
     where: Mapping[str, choosing.Wanted] | None = None,
     spot: float | None = None,
     forward: float | None = None,
+    exercise: str | None = None,
 ) -> Quotes:
     """The option quotes in one or more files or pandas DataFrames. The result's `reading` says how they were read.
 
@@ -39,6 +40,7 @@ def read_quotes(
     columns: the column that holds a field, as in {"strike": "K1"}. A unit may follow it: "vol (bp)". "" reads none.
     where: keeps only the rows that have these values, as in {"tenor": "10Y"}.
     spot, forward: overrule the file's. Strikes given as moneyness or offsets, and prices in coins, need one.
+    exercise: "american" has the fit take the early-exercise premium out of the prices. "european" overrules the file.
 
         quotes = pricer.read_quotes("cube.csv", where={"tenor": "10Y"}, columns={"normal_vol": "vol (bp)"})
         fit = pricer.calibrate("sabr", quotes, fix={"beta": 0.5})
@@ -65,7 +67,8 @@ def read_quotes(
         type=np.concatenate([each.types for each in values]),
         spot=stated if spot is None else spot,
         today=day,
-        exercise_style=_exercise_style(parts),
+        exercise_style=None if exercise else _exercise_style(parts),
+        exercise=exercise,
         reading=_reading(parts, values),
     )
 
@@ -90,7 +93,7 @@ def _exercise_style(parts: list[Part]) -> str | None:
             if style == "american" and style not in styles:
                 which = f"Options on {contract.root} are probably" if contract and not stated else "The options are"
                 message = f"{which} American. They are read as European, which overstates volatility."
-                warnings.warn(message, PricingWarning, stacklevel=3)
+                warnings.warn(f"{message} Give --exercise american.", PricingWarning, stacklevel=3)
             styles.add(style)
     return "american" if "american" in styles else "european" if styles == {"european"} else None
 

@@ -1,0 +1,1 @@
+"""What Fourier prices leave out of a listed stock option: cash dividends and early exercise."""
