@@ -8,6 +8,7 @@ from .calibration.quotes import Quotes as Quotes
 from .engine.estimator import Estimate as Estimate
 from .engine.simulation import simulate as simulate
 from .files.curves import read_curve as read_curve
+from .files.dividends import read_dividends as read_dividends
 from .files.model_file import read_model as read_model
 from .files.path_file import read_paths as read_paths
 from .files.quotes.reader import read_quotes as read_quotes

@@ -9,6 +9,7 @@ from typing import cast
 from pricer.calibration.model_set import ModelSet
 from pricer.files.tables.sheets import FilePath, decode, read_bytes
 from pricer.market import Market, Rate, ZeroCurve, dates
+from pricer.market.dividends import CashDividends, to_come
 from pricer.models import MODELS, SABR, Model
 from pricer.models.fitted import fitted_expiries, mark_fitted
 from samplers.support import checks
@@ -24,9 +25,10 @@ class ModelFile(ModelSet):
     """What a model file holds. `at(maturity)` gives the model and the market."""
 
     def document(self) -> Document:
-        """The file's JSON. Only the fitted expiries need version 2, so a model without them stays at version 1."""
+        """The file's JSON. A model with no fitted expiries and no cash dividends stays at version 1."""
         expiries = sorted({time for model, _ in self.entries.values() for time in fitted_expiries(model)})
-        head: Document = {"format": FORMAT, "version": 2 if expiries else 1}
+        pays_cash = any(market.cash_dividends for _, market in self.entries.values())
+        head: Document = {"format": FORMAT, "version": 2 if expiries or pays_cash else 1}
         head["today"] = self.today and self.today.isoformat()
         if expiries:
             head["fitted_expiries"] = expiries
@@ -61,6 +63,8 @@ def _describe(model: Model, market: Market) -> Document:
     values = asdict(market)
     forward = {"forward": market.spot, "rate": values["rate"]}
     del values["is_forward"]
+    if not market.cash_dividends:
+        del values["cash_dividends"]
     return {"model": {"name": model.name, **asdict(model)}, "market": forward if market.is_forward else values}
 
 
@@ -107,8 +111,10 @@ def _market(found: object, today: datetime.date | None) -> Market:
     if isinstance(found, dict) and "forward" in found:
         values = _object("a market with a forward", found, ("forward",), ("rate",))
         return Market.from_forward(checks.finite("forward", values["forward"]), _rate("rate", values, today))
-    values = _object("market", found, ("spot",), ("rate", "dividend"))
-    return Market(checks.finite("spot", values["spot"]), _rate("rate", values, today), _rate("dividend", values, today))
+    values = _object("market", found, ("spot",), ("rate", "dividend", "cash_dividends"))
+    rate, dividend = _rate("rate", values, today), _rate("dividend", values, today)
+    cash = to_come(cast(CashDividends, values.get("cash_dividends", ())), today)  # It checks them.
+    return Market(checks.finite("spot", values["spot"]), rate, dividend, cash_dividends=cash)
 
 
 def _rate(name: str, market: Document, today: datetime.date | None) -> Rate:

@@ -128,7 +128,7 @@ def _models(flags: Flags) -> _Models:
 def _check_output(output: Path, flags: Flags) -> None:
     if output.suffix.lower() not in (".csv", ".json"):
         raise ValueError(f"--output must end in .csv or .json, got {str(output)!r}.")
-    if source := overwritten(output, (flags[key] for key in ("file", "model_file", "rate", "dividend"))):
+    if source := overwritten(output, map(flags.get, ("file", "model_file", "rate", "dividend", "cash_dividends"))):
         raise ValueError(f"--output would overwrite {source}, which this command reads. Give another name.")
 
 

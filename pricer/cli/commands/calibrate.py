@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING, TypedDict, Unpack
 
 import click
 
-from pricer.cli.flags.setup import read_rate
+from pricer.cli.flags.options import cash_dividends_option
+from pricer.cli.flags.setup import read_cash_dividends, read_rate
 from pricer.cli.flags.table_options import table_options
 from pricer.cli.flags.values import NUMBER
 from pricer.cli.printing.clock import Clock
@@ -22,6 +23,8 @@ class _Flags(TypedDict):
     forward: float | None
     rate: str | None
     dividend: str | None
+    cash_dividends: str | None
+    exercise: str | None
     today: str | None
     maturity: str | None
     kind: str | None
@@ -64,6 +67,8 @@ def _fixed(context: click.Context, option: click.Parameter, texts: tuple[str, ..
 @click.option("--forward", type=NUMBER, help="The forward, for quotes at one expiry.")
 @click.option("--rate", metavar="RATE|FILE", help="Interest rate, or a file of zero or par rates.")
 @click.option("--dividend", metavar="RATE|FILE", help="Dividend yield, or a file of them. It overrules parity.")
+@cash_dividends_option
+@click.option("--exercise", metavar="american|european", help="For Americans, take the early-exercise premium out.")
 @click.option("--today", metavar="DATE", help="The date of the quotes. In a file of several days, it chooses one.")
 @click.option("--maturity", metavar="WHEN", help="The expiry of every quote, if the file lacks it.")
 @click.option("--type", "kind", metavar="call|put", help="The type of every price, if the file lacks it.")
@@ -112,7 +117,7 @@ def calibrate(
     fixed = flags["fix"]
     if (shift := flags["shift"]) is not None and (model != "sabr" or fixed.setdefault("shift", shift) != shift):
         raise ValueError("--shift applies only to SABR, in place of --fix shift.")
-    if output is not None and overwritten(output, (*files, flags["rate"], flags["dividend"])):
+    if output is not None and overwritten(output, (*files, flags["rate"], flags["dividend"], flags["cash_dividends"])):
         raise ValueError(f"--output would overwrite the input {output}. Give another name.")
 
     quotes = read_quotes(
@@ -125,8 +130,10 @@ def calibrate(
         where=flags["where"],
         spot=flags["spot"],
         forward=flags["forward"],
+        exercise=flags["exercise"],
     )
     rate, dividend = (read_rate(name, dict(flags), quotes.today) for name in ("rate", "dividend"))
+    cash_dividends = read_cash_dividends(dict(flags), quotes.today)
     clock.lap("reading")
     result = fitting.calibrate(
         model,
@@ -135,6 +142,7 @@ def calibrate(
         forward=flags["forward"],
         rate=rate,
         dividend=dividend,
+        cash_dividends=cash_dividends,
         fix=fixed,
         use=flags["use"],
         maturities=flags["maturities"],

@@ -15,6 +15,11 @@ from pricer.models.contract import Parameter
 Decorator = Callable[[Callable[..., None]], Callable[..., None]]
 
 
+cash_dividends_option = click.option(
+    "--cash-dividends", metavar="LIST|FILE", help="Ex-dates and amounts, as in 3M:2.5,0.75:2.5, or a file of them."
+)
+
+
 def stacked(*decorators: Decorator) -> Decorator:
     def decorate(command: Callable[..., None]) -> Callable[..., None]:
         for decorator in reversed(decorators):
@@ -41,6 +46,7 @@ def model_options(*names: str) -> Decorator:
         click.option("--forward", type=NUMBER, help="In place of the spot, for an underlying with no drift."),
         click.option("--rate", metavar="RATE|FILE", help="Interest rate, or a file of zero or par rates."),
         click.option("--dividend", metavar="RATE|FILE", help="Dividend yield, or a file of them."),
+        cash_dividends_option,
         click.option("--today", metavar="DATE", help="The date that other dates count from."),
         table_options,
     )

@@ -1,11 +1,12 @@
 """How the flags become a model, a market and a maturity."""
 
+import math
+import os
 import warnings
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, fields, replace
 from datetime import date
 from functools import cached_property
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -13,6 +14,7 @@ import click
 from pricer.cli.flags.values import NUMBER
 from pricer.market import Market, PricingWarning, Rate, ZeroCurve
 from pricer.market.dates import calendar_date, future_time, years
+from pricer.market.dividends import Dividend, to_come
 from pricer.models import MODELS, Model
 from pricer.models.presets import DEFAULT_PRESETS, PRESETS
 from samplers.support import checks
@@ -34,17 +36,18 @@ class Setup:
     """The preset or the file that the values start from."""
 
     def document(self) -> dict[str, object]:
-        market = {key: value for key, value in asdict(self.market).items() if key != "is_forward"}
+        market = {key: value for key, value in asdict(self.market).items() if key != "is_forward" and value != ()}
         return {"model": {"name": self.model.name, **asdict(self.model)}, "market": market}
 
     def heading(self) -> list[str]:
         market = self.market
         level = {"forward": market.spot} if market.is_forward else {"spot": market.spot}
         carry = {"rate": market.rate} if market.is_forward else {"rate": market.rate, "dividend": market.dividend}
+        paid = {"cash_dividends": market.cash_dividends or None}
         source = f" ({self.source})" if self.source else ""
         return [
             f"Model    {self.model.name}{source}: {listed(asdict(self.model))}",
-            f"Market   {listed({**level, **carry, 'today': self.today})}",
+            f"Market   {listed({**level, **carry, **paid, 'today': self.today})}",
         ]
 
 
@@ -76,6 +79,7 @@ class SetupReader:
         if stored is not None:
             maturity = maturity or stored.maturity or 1.0
             base = Setup(*stored.at(maturity), maturity, today, source=str(flags["model_file"]))
+            base = replace(base, market=_aged(base.market, stored.today, today))
             _warn_of_overrides(stored, today, flags)
         elif preset is not None or not given:
             preset = DEFAULT_PRESETS[name] if preset is None else checks.one_of("preset", preset, preset_names(name))
@@ -83,8 +87,8 @@ class SetupReader:
             base = Setup(model, market, maturity or usual, today, source=preset)
         else:
             market = Market.from_forward(100.0) if name == "sabr" else Market(100.0)
-            return Setup(_model(name, given), _market(market, flags, *self._rates), maturity or 1.0, today)
-        return replace(base, model=_model(name, given, base), market=_market(base.market, flags, *self._rates))
+            return Setup(_model(name, given), _market(market, flags, *self._carry), maturity or 1.0, today)
+        return replace(base, model=_model(name, given, base), market=_market(base.market, flags, *self._carry))
 
     @cached_property
     def _today(self) -> date | None:
@@ -94,16 +98,29 @@ class SetupReader:
         return None if today is None else calendar_date("today", today)
 
     @cached_property
-    def _rates(self) -> tuple[Rate | None, Rate | None]:
-        return read_rate("rate", self._flags, self._today), read_rate("dividend", self._flags, self._today)
+    def _carry(self) -> tuple[Rate | None, Rate | None, tuple[Dividend, ...] | None]:
+        flags, today = self._flags, self._today
+        return read_rate("rate", flags, today), read_rate("dividend", flags, today), read_cash_dividends(flags, today)
+
+
+def _aged(market: Market, then: date | None, today: date | None) -> Market:
+    """Ex-dates stay where they are in the calendar when today moves."""
+    if then is None or today is None or not market.cash_dividends:
+        return market
+    passed = years(today, then)
+    return replace(market, cash_dividends=[(time - passed, cash) for time, cash in market.dividends_until(math.inf)])
 
 
 def _warn_of_overrides(stored: "ModelFile", today: date | None, flags: Flags) -> None:
-    """Two flags change more of a model file than they name."""
+    """Some flags do more to a model file than they say."""
     path = flags["model_file"]
     if stored.today is not None and today != stored.today:
         message = f"{path} is as of {stored.today}. Its curves, pieces and smiles move along with --today."
         warnings.warn(message, PricingWarning, stacklevel=2)
+    has_only_yield = any(market.dividend and not market.cash_dividends for _, market in stored.entries.values())
+    if has_only_yield and flags.get("cash_dividends") is not None and flags.get("dividend") is None:
+        message = f"The cash dividends come on top of the yield in {path}. If it stands for them, give --dividend 0."
+        warnings.warn(f"{message} Better still, calibrate with them.", PricingWarning, stacklevel=2)
     is_forward = any(market.is_forward for _, market in stored.entries.values())
     if flags.get("spot") is not None and is_forward:
         message = f"--spot replaces the forward in {path}: the spot now grows at the rate, less --dividend."
@@ -125,6 +142,8 @@ def listed(values: Mapping[str, object]) -> str:
 def _text(value: object) -> str:
     if isinstance(value, ZeroCurve):
         return f"curve {_text(value.rates)} at {_text(value.times)}"
+    if isinstance(value, Dividend):
+        return f"{value.time:.4g}:{value.amount:.8g}"
     if isinstance(value, tuple):
         items = [_text(item) for item in value]
         return f"[{' '.join(items if len(items) <= 6 else [*items[:3], f'... {len(items)} in all ...', items[-1]])}]"
@@ -152,18 +171,27 @@ def _model(name: str, given: Flags, base: Setup | None = None) -> Model:
     return MODELS[name](**given)
 
 
-def _market(base: Market, flags: Flags, rate: Rate | None, dividend: Rate | None) -> Market:
+def _market(
+    base: Market, flags: Flags, rate: Rate | None, dividend: Rate | None, cash: tuple[Dividend, ...] | None
+) -> Market:
     spot, forward = flags.get("spot"), flags.get("forward")
     has_curve = isinstance(rate, ZeroCurve) or isinstance(dividend, ZeroCurve)
-    if not has_curve and flags.get("file") is None and any(asdict(flags["table_format"]).values()):
+    if (
+        not (has_curve or _is_file(flags.get("cash_dividends")))
+        and flags.get("file") is None
+        and any(asdict(flags["table_format"]).values())
+    ):
         raise ValueError("--date-order, --decimal, --encoding and --sheet apply only to a file, and none is read.")
     rate = base.rate if rate is None else rate
     if forward is not None or (base.is_forward and spot is None):
         if spot is not None or dividend is not None:
             raise ValueError("A forward has no drift, so --forward takes neither --spot nor --dividend. Use --spot.")
+        if cash is not None:
+            raise ValueError("--cash-dividends need a --spot, not a forward, and heston or bates, not sabr.")
         return Market.from_forward(base.spot if forward is None else forward, rate)
     usual_dividend = 0.0 if base.is_forward else base.dividend
-    return Market(base.spot if spot is None else spot, rate, usual_dividend if dividend is None else dividend)
+    dividend, paid = usual_dividend if dividend is None else dividend, base.cash_dividends if cash is None else cash
+    return Market(base.spot if spot is None else spot, rate, dividend, cash_dividends=paid)
 
 
 def read_rate(name: str, flags: Flags, today: date | None) -> Rate | None:
@@ -173,10 +201,35 @@ def read_rate(name: str, flags: Flags, today: date | None) -> Rate | None:
     try:
         return float(NUMBER.convert(text, None, None))
     except click.BadParameter:
-        if not Path(text).expanduser().exists():
-            raise ValueError(f"{name} must be a number such as 0.03 or 3%, or a file of rates; got {text!r}.") from None
+        if not _is_file(text):
+            hint = " For amounts on ex-dates, give --cash-dividends." * (name == "dividend" and ":" in text)
+            message = f"{name} must be a number such as 0.03 or 3%, or a file of rates; got {text!r}.{hint}"
+            raise ValueError(message) from None
     from pricer.files.curves.reading import curve_and_account
 
     curve, account = curve_and_account(text, today, flags["table_format"], kind=name)
     click.echo(account, err=True)
     return curve
+
+
+def read_cash_dividends(flags: Flags, today: date | None) -> tuple[Dividend, ...] | None:
+    """The list or the file that `--cash-dividends` gives. How a file was read goes to standard error."""
+    if (text := flags.get("cash_dividends")) is None:
+        return None
+    if _is_file(text):
+        from pricer.files.dividends import dividends_and_account
+
+        dividends, account = dividends_and_account(text, today, flags["table_format"])
+        click.echo(account, err=True)
+        return dividends
+    try:
+        pairs = [(when.strip(), float(amount)) for when, amount in (item.split(":") for item in text.split(","))]
+    except ValueError:
+        raise ValueError(
+            f"--cash-dividends must be ex-dates and amounts, as in 3M:2.5,0.75:2.5, or a file of them; got {text!r}."
+        ) from None
+    return to_come(pairs, today)
+
+
+def _is_file(text: str | None) -> bool:
+    return bool(text) and os.path.exists(os.path.expanduser(str(text)))

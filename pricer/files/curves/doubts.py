@@ -32,9 +32,8 @@ def refuse_amounts(table: Table) -> None:
         is_cash = False
     if is_cash:
         raise ValueError(
-            f"{table.path} seems to hold cash amounts, not yields, and dividends are taken only as a yield. Give a "
-            "year's dividends over the spot, as in --dividend 0.7%. If these are yields, name the column "
-            "'dividend yield' or 'dividend yield %'."
+            f"{table.path} seems to hold cash amounts, not yields. Give it to --cash-dividends (in Python, "
+            "read_dividends). If these are yields, name the column 'dividend yield' or 'dividend yield %'."
         )
 
 
