@@ -8,8 +8,8 @@ from functools import partial
 import numpy as np
 
 from pricer.calibration import doubts
+from pricer.calibration.american import as_european
 from pricer.calibration.corrections.dividends import fit_in_market
-from pricer.calibration.corrections.exercise import as_european
 from pricer.calibration.forwards import Forwards, Given
 from pricer.calibration.model_set import ModelSet
 from pricer.calibration.quotes import Quotes
