@@ -26,9 +26,10 @@ COEFFICIENTS = np.dtype(
         # E v1 = inflow + decay v0.
         ("inflow", "f8"),
         ("decay", "f8"),
-        # The tables' coordinates, per unit of variance.
         ("lam_per_v", "f8"),
-        ("w_per_v", "f8"),
+        # The coordinates on the tables' axes, per unit of variance.
+        ("end_axis_per_v", "f8"),
+        ("integral_axis_per_v", "f8"),
         # E[I | ends] = area_base + area_per_v (v0 + v1) + area_per_count E[n | ends].
         ("area_base", "f8"),
         ("area_per_v", "f8"),
@@ -81,7 +82,8 @@ def run_steps(
             end_origin, integral_origin = layout.end.origin, layout.integral.origin
             per_unit1, per_unit2 = layout.end.per_unit, layout.integral.per_unit
             width1, width2, end_cells = _width(per_unit1), _width(per_unit2), layout.end_cells
-            inflow, decay, lam_per_v, w_per_v = row.inflow, row.decay, f32(row.lam_per_v), f32(row.w_per_v)
+            inflow, decay, lam_per_v = row.inflow, row.decay, f32(row.lam_per_v)
+            on_lam_axis, on_w_axis = f32(row.end_axis_per_v), f32(row.integral_axis_per_v)
             area_base, area_per_v, area_per_count = f32(row.area_base), f32(row.area_per_v), f32(row.area_per_count)
             spread, kappa, leverage, own = f32(row.spread), f32(row.kappa), f32(row.leverage), f32(row.own)
             z1, z2, z3 = normals[0, step, first:], normals[1, step, first:], normals[-1, step, first:]
@@ -89,7 +91,7 @@ def run_steps(
             for i in range(count):
                 start[i] = v[i]
             for i in range(count):
-                index, down[i] = locate(lam_per_v * start[i], lam_axis)
+                index, down[i] = locate(on_lam_axis * start[i], lam_axis)
                 node, along[i] = cell(z1[i], per_unit1)
                 nodes[i] = end_origin + index * width1 + node
             fetch(tables, nodes, count, cells)
@@ -107,8 +109,8 @@ def run_steps(
                 exact_mean = inflow + decay * v[i]
                 v[i] = exact_mean + exact_mean * across[i]
             for i in range(count):
-                index, down[i] = locate(w_per_v * start[i], start_axis)
-                column, across[i] = locate(w_per_v * end[i], end_axis)
+                index, down[i] = locate(on_w_axis * start[i], start_axis)
+                column, across[i] = locate(on_w_axis * end[i], end_axis)
                 node, along[i] = cell(z2[i], per_unit2)
                 nodes[i] = integral_origin + (index * end_cells + column) * width2 + node
             fetch(tables, nodes, count, cells)

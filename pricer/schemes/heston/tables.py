@@ -21,43 +21,66 @@ _STENCIL = np.arange(6)
 _BASIS = np.linalg.inv(np.vander(_STENCIL))
 
 
-class Table(NamedTuple):
-    values: Singles
+class EndTable(NamedTuple):
+    """The departures of the end variance and of its mean count, by the start's `lam` and a normal draw."""
+
+    s0: float
+    starts: OctaveAxis | float
+    stretch: float
+    """`lam` for each unit of `starts`."""
     per_unit: int
     """Nodes to a unit of the normal draw, which is the last axis."""
 
+    def values(self) -> Singles:
+        return _end_values(*self)
+
+
+class IntegralTable(NamedTuple):
+    """The integral's departure from its mean given both ends, by w0, w1 and a normal draw. See `cir_law`."""
+
+    a: float
+    s0: float
+    starts: OctaveAxis | float
+    ends: OctaveAxis
+    stretch: float
+    """w for each unit of `starts` and `ends`."""
+    per_unit: int
+    spacing: float
+    """Of the ends at which the network is run, in the log."""
+
+    def values(self) -> Singles:
+        return _integral_values(*self)
+
 
 @lru_cache(maxsize=64)
-def end_table(s0: float, starts: OctaveAxis | float, per_unit: int) -> Table:
-    """The departures of the end variance and of its mean count, by the start's `lam` and a normal draw."""
+def _end_values(s0: float, starts: OctaveAxis | float, stretch: float, per_unit: int) -> Singles:
     scores = normal_nodes(per_unit)
-    lam = _nodes(starts)
+    lam = stretch * _nodes(starts)
     ends = cir_transition.end_departures(s0, lam, scores)
     counts = cir_transition.count_departures(s0, lam, ends)
     (low, high), (count_low, count_high) = (
         _neighbours(centred(unbiased_along(0, lam, plane.astype(np.float32)), per_unit)) for plane in (ends, counts)
     )
-    return Table(interleaved(low, high, count_low, count_high), per_unit)
+    return interleaved(low, high, count_low, count_high)
 
 
 @lru_cache(maxsize=32)
-def integral_table(a: float, s0: float, starts: OctaveAxis | float, ends: OctaveAxis, per_unit: int) -> Table:
-    """The integral's departure from its mean given both ends, by w0, w1 and a normal draw. See `cir_law`."""
-    coarse, refine = _coarsened(ends, spacing=0.6 if isinstance(starts, OctaveAxis) else 0.3)
-    scores = normal_nodes(per_unit)
+def _integral_values(
+    a: float, s0: float, starts: OctaveAxis | float, ends: OctaveAxis, stretch: float, per_unit: int, spacing: float
+) -> Singles:
+    coarse, refine = _coarsened(ends, spacing)
+    coarse, scores = stretch * coarse, normal_nodes(per_unit)
     if isinstance(starts, OctaveAxis):  # Then it is the same axis as the ends', and the law is symmetric.
         upper = np.triu_indices(coarse.size)
         logs = np.empty((coarse.size, coarse.size, scores.size), dtype=np.float32)
         logs[upper] = logs[upper[::-1]] = cir_law.log_ratio_quantiles(a, s0, coarse[upper[0]], coarse[upper[1]], scores)
         logs = np.tensordot(refine, refine @ logs, 1)
     else:
-        logs = (
-            refine
-            @ cir_law.log_ratio_quantiles(a, s0, np.full_like(coarse, starts), coarse, scores).astype(np.float32)[None]
-        )
+        row = cir_law.log_ratio_quantiles(a, s0, np.full_like(coarse, stretch * starts), coarse, scores)
+        logs = refine @ row.astype(np.float32)[None]
     departures = unbiased_along(0, _nodes(starts), unbiased_along(1, ends.nodes, np.expm1(logs, out=logs)))
     low, high = _neighbours(centred(departures, per_unit))
-    return Table(interleaved(low[:, :-1], low[:, 1:], high[:, :-1], high[:, 1:]), per_unit)
+    return interleaved(low[:, :-1], low[:, 1:], high[:, :-1], high[:, 1:])
 
 
 def integral_spread(a: float, s0: float, w: float) -> float:

@@ -38,6 +38,11 @@ class OctaveAxis:
             shift += 1
         return cls(offset, start >> shift << shift, shift, (end >> shift) - (start >> shift) + 2)
 
+    def halved(self) -> "OctaveAxis":
+        """Every other node, over at least the same interval. An axis with one cell to an octave stays as it is."""
+        shift, last = min(self.shift + 1, _MANTISSA), self.first + (self.size - 1 << self.shift) - 1
+        return OctaveAxis(self.offset, self.first >> shift << shift, shift, (last >> shift) - (self.first >> shift) + 2)
+
     @property
     def nodes(self) -> FloatArray:
         bits = self.first + (np.arange(self.size) << self.shift)

@@ -1,0 +1,119 @@
+"""Which tables the 7L steps read: for a model, for a rough twin, and for a bumped model on the same axes."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pricer.schemes.heston.steps import Group, Steps
+from pricer.schemes.heston.tables import EndTable, IntegralTable, integral_spread
+from pricer.schemes.tables.octaves import OctaveAxis
+from samplers.support.checks import FloatArray, Numbers
+
+# The tables' sizes, here and below, are the smallest that keep the bias in benchmarks/accuracy.py under 0.5 bp.
+_SHARP, _SHEER = 0.02, 2e-4  # Below these s0 the end all but jumps away from zero, and its table needs finer nodes.
+_SMOOTH = 0.05  # Above it, tables that fit the cache move a price by under 0.1 bp.
+
+
+class Borrowing(NamedTuple):
+    """For steps that read the integral's table of a slightly shorter one."""
+
+    longest: float
+    """The largest of their `a`, over the table's."""
+    typical: float
+    """Their mean variance, on the table's axis."""
+    places: FloatArray
+    """For each step: 0 if it is as long as the table's, and 1 if it is the longest."""
+
+
+class Share(NamedTuple):
+    """Some steps, and the tables that they share."""
+
+    steps: Group
+    end: EndTable
+    integral: IntegralTable
+    borrowing: Borrowing | None = None
+
+    def spreads(self) -> Numbers:
+        """How much narrower each step's integral is than the table's."""
+        if self.borrowing is None:
+            return 1.0
+        (longest, typical, places), table = self.borrowing, self.integral
+        narrow, wide = (integral_spread(a, table.s0, table.stretch * typical) for a in (longest * table.a, table.a))
+        return (narrow / wide) ** places
+
+
+def laid_out(steps: Steps) -> list[Share]:
+    return [_first(steps), *(_later(steps, group) for group in steps.alike())]
+
+
+def roughened(share: Share) -> Share:
+    """Half the nodes on each axis, and half as many places on each at which the network is run."""
+    _, end, integral, _ = share
+    end = end._replace(starts=_halved(end.starts), per_unit=end.per_unit // 2)
+    integral = integral._replace(
+        starts=_halved(integral.starts),
+        ends=integral.ends.halved(),
+        per_unit=integral.per_unit // 2,
+        spacing=2 * integral.spacing,
+    )
+    return share._replace(end=end, integral=integral)
+
+
+def moved(share: Share, base: Steps, steps: Steps) -> list[Share]:
+    """The share for bumped steps, with every node at the same variance. Steps that move apart get tables apart."""
+    group, end, integral, borrowing = share
+    # Rounding keeps together the steps that move alike, and leaves exactly 1 for what has not moved.
+    ratios = np.array([steps.a, steps.lam_per_v, steps.w_per_v])[:, group]
+    before = np.array([base.a, base.lam_per_v, base.w_per_v])[:, group]
+    ratios = np.divide(ratios, before, out=np.ones_like(ratios), where=before > 0)
+    s0 = np.maximum(steps.true_s0, base.least_s0)[group]
+    parts: dict[tuple[float, ...], list[int]] = {}
+    for n, key in enumerate(zip(s0.tolist(), *ratios[::2].round(10).tolist(), strict=True)):
+        parts.setdefault(key, []).append(n)
+    shares = []
+    for (shape, *_), members in parts.items():
+        earliest = members[int(group[members].argmin())]
+        a, lam, w = (1.0 if abs(ratio - 1) < 1e-10 else ratio for ratio in ratios[:, earliest].tolist())
+        new_end = end._replace(s0=shape, stretch=end.stretch * lam)
+        new_a = integral.a * a if integral.a else float(steps.a[group[earliest]])
+        new_integral = integral._replace(a=new_a, s0=shape, stretch=integral.stretch * w)
+        if group[0] == 0:
+            v0 = float(steps.mean[0])
+            new_end = new_end._replace(starts=v0 * float(steps.lam_per_v[0]), stretch=1.0)
+            new_integral = new_integral._replace(starts=v0 * float(steps.w_per_v[0]) / new_integral.stretch)
+        lent = borrowing and borrowing._replace(places=borrowing.places[members])
+        shares.append(Share(group[members], new_end, new_integral, lent))
+    return shares
+
+
+def _halved(axis: OctaveAxis | float) -> OctaveAxis | float:
+    return axis.halved() if isinstance(axis, OctaveAxis) else axis
+
+
+def _first(steps: Steps) -> Share:
+    """The first step has one start, so its tables are small even when they are fine.
+
+    Below about s0 / 8 an end adds less to the integral than the drift does, so an axis need not resolve it.
+    """
+    a, s0, v0 = float(steps.a[0]), float(steps.s0[0]), float(steps.mean[0])
+    lam, w = float(steps.lam_per_v[0]), float(steps.w_per_v[0])
+    columns = 64 if s0 > _SMOOTH else 256
+    ends = OctaveAxis.covering(w * steps.lowest[1], w * steps.highest[1], s0 / 8, columns, per_octave=64)
+    end = EndTable(s0, lam * v0, 1.0, per_unit=128 if s0 > _SHARP else 512 if s0 > _SHEER else 4096)
+    integral = IntegralTable(a, s0, w * v0, ends, 1.0, per_unit=8 if s0 > 0.3 else 16, spacing=0.3)
+    return Share(np.zeros(1, np.intp), end, integral)
+
+
+def _later(steps: Steps, group: Group) -> Share:
+    a, s0 = steps.a[group], float(steps.s0[group[0]])
+    same_law = 1 + np.flatnonzero(steps.s0[1:] == s0)
+    rows, columns = (192, 28) if s0 > _SMOOTH else (384, 56)
+    lam = OctaveAxis.covering(*steps.reach(same_law, steps.lam_per_v), s0 / 2, rows, 256)
+    ends = OctaveAxis.covering(*steps.reach(group, steps.w_per_v, and_ends=True), s0 / 8, columns, 64)
+    end = EndTable(s0, lam, 1.0, per_unit=8 if s0 > 1 else 16 if s0 > _SHARP else 40)
+    integral = IntegralTable(float(a[0]), s0, ends, ends, 1.0, per_unit=4, spacing=0.6)
+    if a[-1] ** 2 - a[0] ** 2 < 1e-6 or not a[0]:
+        return Share(group, end, integral)
+    typical = float(np.mean((steps.mean[group] + steps.mean[group + 1]) / 2 * steps.w_per_v[group]))
+    places = np.interp(a**2, a[[0, -1]] ** 2, (0.0, 1.0))
+    return Share(group, end, integral, Borrowing(float(a[-1] / a[0]), typical, places))
