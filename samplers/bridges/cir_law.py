@@ -4,23 +4,27 @@ With a small s0 this law has two modes, one for the count 0 and one for the rest
 law given the count, and the counts are mixed here.
 """
 
-from functools import lru_cache
+import math
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from samplers.bridges import cir_network
-from samplers.bridges.mixture import mixture_scores, positions_of
-from samplers.bridges.spline import NODES
 from samplers.exact.cir import count_intensity, moment_coefficients
 from samplers.exact.counts import count_rules
+from samplers.kernels.compiled import kernel
+from samplers.kernels.vectormath import polynomial
 from samplers.network import Weights
 from samplers.support.checks import FloatArray
 
-__all__ = ["NODES", "log_ratio_quantiles", "mean_coefficients"]
-
 LEAST_S0 = 1e-100  # Stands in for zero, so that every law has a positive mean.
-_GRID_POINTS = 64
+
+# The closed forms of `moments` cancel for small a. There they are smooth in its square.
+_mean_w, _mean_s, _variance_w, _variance_s = (
+    polynomial(partial(lambda n, square: moment_coefficients(np.sqrt(square))[n], n), 0.0, 1.0, 9, np.float64)
+    for n in range(4)
+)
 
 
 class Parts(NamedTuple):
@@ -34,21 +38,20 @@ class Parts(NamedTuple):
     means: FloatArray  # E J for each pair
 
 
-def log_ratio_quantiles(a: float, s0: float, w0: FloatArray, w1: FloatArray, scores: FloatArray = NODES) -> FloatArray:
-    """For each pair of ends, a row of log(quantile of J / E J) at the probabilities Phi(scores), which increase.
-
-    A law wider than any in training takes the widest trained shape, and keeps its own mean. The integral's mean is
-    then below 2e-6 xi^2 h^2, so its shape cannot matter to a price.
-    """
-    parts = split(a, s0, w0, w1)
-    rows = part_quantiles(cir_network.shipped(), a, parts)
-    lowest, step, grid_scores = mixture_scores(parts.bounds, parts.masses, parts.shifts, rows, _GRID_POINTS)
-    return lowest[:, None] + step[:, None] * positions_of(np.ascontiguousarray(scores, np.float64), grid_scores)
-
-
-def mean_coefficients(a: float) -> tuple[float, float]:
-    """(per_w, per_s), where E[J | n] = per_w (w0 + w1) + per_s (s0 + 2n)."""
-    return _coefficients(a)[:2]
+@kernel
+def moments(a: float) -> tuple[float, float, float, float]:
+    """`moment_coefficients` for kernels. Given the count: the mean of J per unit of w and of s, then its variance."""
+    square = a * a
+    if a < 1:
+        return _mean_w(square), _mean_s(square), _variance_w(square), _variance_s(square)
+    rest = -math.expm1(-2 * a)
+    first, second = a * (2 / rest - 1), square * 4 * math.exp(-2 * a) / (rest * rest)  # a coth a and (a / sinh a)^2
+    return (
+        (first - second) / (2 * square),
+        (first - 1) / (4 * square),
+        (first + second - 2 * first * second) / (8 * square * square),
+        (first + second - 2) / (16 * square * square),
+    )
 
 
 def split(a: float, s0: float, w0: FloatArray, w1: FloatArray) -> Parts:
@@ -59,7 +62,7 @@ def split(a: float, s0: float, w0: FloatArray, w1: FloatArray) -> Parts:
     means, shares, spreads = describe(a, s0 + 2 * counts, np.repeat(w0 + w1, lengths))
     # Differences of counts are exact, so the shifts keep their precision when the law is very narrow.
     modes = bounds[:-1]
-    gaps = 2 * _coefficients(a)[1] * (counts - np.repeat(counts[modes], lengths))
+    gaps = 2 * moments(float(a))[1] * (counts - np.repeat(counts[modes], lengths))
     mean_gaps = np.add.reduceat(masses * gaps, modes)
     pair_means = means[modes] + mean_gaps
     scale = np.repeat(pair_means, lengths)
@@ -70,7 +73,7 @@ def split(a: float, s0: float, w0: FloatArray, w1: FloatArray) -> Parts:
 
 def describe(a: float, s: FloatArray, w: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
     """Given the count: the mean of J, and the network's inputs `share` and `spread`."""
-    mean_w, mean_s, variance_w, variance_s = _coefficients(a)
+    mean_w, mean_s, variance_w, variance_s = moments(float(a))
     mean = mean_w * w + mean_s * s
     return mean, mean_s * s / mean, np.arcsinh(np.sqrt(variance_w * w + variance_s * s) / mean)
 
@@ -78,8 +81,3 @@ def describe(a: float, s: FloatArray, w: FloatArray) -> tuple[FloatArray, FloatA
 def part_quantiles(weights: Weights, a: float, parts: Parts) -> FloatArray:
     spreads = np.minimum(parts.spreads, cir_network.WIDEST)
     return cir_network.log_ratios(weights, cir_network.memory_of(a), parts.shares, spreads)
-
-
-@lru_cache(maxsize=64)
-def _coefficients(a: float) -> tuple[float, float, float, float]:
-    return tuple(moment_coefficients(a).tolist())

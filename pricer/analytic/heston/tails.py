@@ -10,6 +10,7 @@ from pricer.market import Market
 from samplers.support.checks import FloatArray
 
 _FARTHEST_SAMPLED = 4.0  # In deviations. The default paths hold four that far out.
+_POWERS = 2.0 ** np.arange(-2, 24, 0.5)
 
 
 @lru_cache(maxsize=1024)
@@ -23,8 +24,7 @@ def is_heavy(model: Dynamics, maturity: float, order: float) -> bool:
 def chance_of_touching(model: Dynamics, market: Market, maturity: float, levels: FloatArray) -> FloatArray:
     """By Doob's inequality, a martingale M reaches m with a chance of at most E[M^p] / m^p, for any convex power p."""
     forwards = market.forward(np.linspace(0.0, maturity, 65))
-    powers = 2.0 ** np.arange(-2, 24, 0.5)
     law, column = Increments.of(model, (0.0, maturity), (1.0,)), np.maximum(levels, 1e-300)[..., None]
-    up = law.real_log_moment(1 + powers) - (1 + powers) * np.log(column / forwards.max())
-    down = law.real_log_moment(-powers) + powers * np.log(column / forwards.min())
+    up = law.real_log_moment(1 + _POWERS) - (1 + _POWERS) * np.log(column / forwards.max())
+    down = law.real_log_moment(-_POWERS) + _POWERS * np.log(column / forwards.min())
     return np.exp(np.minimum(np.minimum(up, down).min(axis=-1), 0.0))

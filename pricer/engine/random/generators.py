@@ -4,12 +4,12 @@ import math
 from typing import Any
 
 import numpy as np
-from numba.cpython.unsafe.numbers import trailing_zeros
+from numpy.polynomial.chebyshev import chebpts1
 from numpy.typing import NDArray
 from scipy.special import ndtri_exp
 
 from samplers.kernels.compiled import inline, kernel
-from samplers.kernels.vectormath import f32, i32, log32, polynomial, reinterpret
+from samplers.kernels.vectormath import f32, i32, polynomial, reinterpret
 
 u32, u64 = np.uint32, np.uint64
 Words = NDArray[np.uint32]
@@ -17,24 +17,51 @@ Words = NDArray[np.uint32]
 SCRAMBLINGS = 32
 """Independent scramblings of the Sobol sequence. Path i belongs to scrambling i mod 32."""
 
-# The distance to the normal quantile at tail probability p, against sqrt(-log p). Good to 1e-6.
-_tail_distance = polynomial(lambda t: -ndtri_exp(-t * t), math.sqrt(math.log(2)), math.sqrt(33 * math.log(2)), 13, f32)
+_RUN = 512  # Words that go through both halves of `to_normals` together. One long loop would wait on its own results.
+_ROOT_HALF_BITS = int(f32(math.sqrt(0.5)).view(i32))
+_SLOPE = math.sqrt(2 * math.log(2))
+
+
+def _fit_shortfall() -> tuple[tuple[np.float32, ...], tuple[np.float32, ...]]:
+    """Two cubics in t whose ratio is `_SLOPE` t less the normal distance at a tail probability of 2^(-t^2), to 3e-7."""
+    t = 1 + (math.sqrt(33) - 1) * (1 + chebpts1(64)) / 2
+    shortfall, powers, weights = _SLOPE * t + ndtri_exp(-t * t * math.log(2)), np.vander(t, 4), np.ones((64, 1))
+    design = np.column_stack([powers, -shortfall[:, None] * powers[:, 1:]])
+    for _ in range(4):  # Sanathanan and Koerner's reweighting.
+        terms = np.linalg.lstsq(design * weights, shortfall * t**3 * weights[:, 0])[0]
+        weights = 1 / (powers @ [1, *terms[4:]])[:, None]
+    return tuple(terms[:4].astype(f32)), tuple(terms[4:].astype(f32))
+
+
+_ABOVE, _BELOW = _fit_shortfall()
+_halvings_ratio = polynomial(lambda m: -np.log2(m) / (m - 1), math.sqrt(0.5), math.sqrt(2), 6, f32)
 
 
 @inline
-def _normal(word: Any) -> Any:
-    """The normal quantile at (word + 1/2) / 2^32. Counting from the nearer end gives both tails all 32 bits."""
-    signed = i32(word)
-    from_end = i32(signed ^ (signed >> 31))
-    distance = _tail_distance(np.sqrt(-log32(f32(from_end) * f32(2.0**-32) + f32(2.0**-33))))
-    return distance if signed < 0 else -distance
+def _depth(word: np.int32) -> np.float32:
+    """sqrt(-log2 p), where p is (word + 1/2) / 2^32 counted from the nearer end, which gives both tails all 32 bits."""
+    bits = reinterpret(f32(i32(word ^ (word >> 31))) + f32(0.5))
+    power = i32(bits - _ROOT_HALF_BITS) >> 23
+    mantissa = reinterpret(i32(bits - (power << 23)))
+    return np.sqrt(f32(i32(32 - power)) + (mantissa - f32(1)) * _halvings_ratio(mantissa))
+
+
+def to_normals(words: Words) -> None:
+    """Overwrites each word with the bits of its float32 normal quantile, which halves a block's share of the cache."""
+    _to_normals(words, np.empty(_RUN, f32))
 
 
 @kernel
-def to_normals(words: Words) -> None:
-    """Overwrites each word with the bits of a float32, which halves what a block takes of the cache."""
-    for i in range(words.size):
-        words[i] = reinterpret(_normal(words[i]))
+def _to_normals(words: Words, depths: NDArray[np.float32]) -> None:
+    for first in range(0, words.size, _RUN):
+        start, count = u64(first), u64(min(_RUN, words.size - first))
+        for i in range(count):
+            depths[i] = _depth(i32(words[start + i]))
+        for i in range(count):
+            t = depths[i]
+            above = ((_ABOVE[0] * t + _ABOVE[1]) * t + _ABOVE[2]) * t + _ABOVE[3]
+            distance = f32(_SLOPE) * t - above / (((t + _BELOW[0]) * t + _BELOW[1]) * t + _BELOW[2])
+            words[start + i] = reinterpret(distance) ^ (~i32(words[start + i]) & i32(-(2**31)))
 
 
 @inline
@@ -96,4 +123,10 @@ def sobol_words(directions: Words, keys: Words, rows: NDArray[np.int64], first: 
             digits = _reverse_bits(point)
             for s in range(out.shape[2]):
                 out[row, n, s] = _reverse_bits(_scramble(digits, keys[dimension, 0, s], keys[dimension, 1, s]))
-            point = u32(point ^ directions[dimension, trailing_zeros(first + n + 1) & 31])
+            point = u32(point ^ directions[dimension, _lowest_bit(first + n + 1) & 31])
+
+
+@inline
+def _lowest_bit(n: int) -> int:
+    """The place of the lowest 1 in `n`, read from that power of two's exponent."""
+    return (reinterpret(np.float64(n & -n)) >> 52) - 1023

@@ -1,5 +1,6 @@
 """Sobol direction numbers, and the Brownian bridge that puts the best of them to the most use."""
 
+import math
 from functools import cache
 from pathlib import Path
 
@@ -48,29 +49,36 @@ class BrownianBridge:
     """
 
     def __init__(self, steps: FloatArray) -> None:
-        clock = np.concatenate([[0.0], np.cumsum(steps)])
-        spans, rows, rotations = [(0, len(steps))], [], []
-        for start, end in spans:
-            if end - start > 1:
-                middle = (start + end) // 2
-                spans += [(start, middle), (middle, end)]
-                share = (clock[middle] - clock[start]) / (clock[end] - clock[start])
-                rows.append((start, middle))
-                rotations.append((share**0.5, (1 - share) ** 0.5))
-        self._rows = np.array(rows, dtype=np.int64).reshape(-1, 2)
-        self._rotations = np.array(rotations, dtype=np.float32).reshape(-1, 2)
-        self.order = np.array([0, *self._rows[:, 1]])
+        self._rows, self._rotations = np.empty((len(steps), 3), np.int64), np.empty((len(steps), 2), np.float32)
+        _bisect(np.concatenate(((0.0,), steps)).cumsum(), self._rows, self._rotations)
+        self.order = self._rows[:, 1]
         """The steps whose places hold the inputs, from the one that matters most."""
 
     def apply(self, normals: Normals) -> None:
-        """In place, on normals indexed (step, path)."""
-        _split(normals, self._rows, self._rotations)
+        """In place, on contiguous normals indexed (step, path) or (input, step, path)."""
+        _split(normals.reshape(-1, *normals.shape[-2:]), self._rows, self._rotations)
+
+
+@kernel
+def _bisect(clock: FloatArray, rows: NDArray[np.int64], rotations: Normals) -> None:
+    """Each row from the second on is a span's first step, its middle and its end, the widest spans first."""
+    rows[0, 0], rows[0, 1], rows[0, 2], found = 0, 0, len(rows), 1
+    for n in range(len(rows)):
+        for half in range(2):
+            start, end = rows[n, half], rows[n, half + 1]
+            if end - start > 1:
+                middle = (start + end) // 2
+                share = (clock[middle] - clock[start]) / (clock[end] - clock[start])
+                rows[found, 0], rows[found, 1], rows[found, 2] = start, middle, end
+                rotations[found, 0], rotations[found, 1] = math.sqrt(share), math.sqrt(1 - share)
+                found += 1
 
 
 @kernel
 def _split(normals: Normals, rows: NDArray[np.int64], rotations: Normals) -> None:
-    for n in range(rows.shape[0]):
-        left, right = normals[rows[n, 0]], normals[rows[n, 1]]
-        cos, sin = rotations[n, 0], rotations[n, 1]
-        for i in range(left.size):
-            left[i], right[i] = cos * left[i] + sin * right[i], sin * left[i] - cos * right[i]
+    for one_input in range(len(normals)):
+        for n in range(1, len(rows)):
+            left, right = normals[one_input, rows[n, 0]], normals[one_input, rows[n, 1]]
+            cos, sin = rotations[n, 0], rotations[n, 1]
+            for i in range(left.size):
+                left[i], right[i] = cos * left[i] + sin * right[i], sin * left[i] - cos * right[i]

@@ -1,11 +1,12 @@
 """Random streams: the normals of a block, given its index."""
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from pricer.engine.random import sobol
-from pricer.engine.random.generators import SCRAMBLINGS, philox_words, sobol_words, to_normals
+from pricer.engine.random.generators import SCRAMBLINGS, Words, philox_words, sobol_words, to_normals
 from pricer.schemes.contract import Normals
 from samplers.support.checks import FloatArray
 
@@ -19,12 +20,17 @@ class Block(NamedTuple):
     """How many of them count. Only a run's last block has fewer than `size`."""
 
 
+@lru_cache(maxsize=64)
+def _key(seed: int, purpose: int) -> Words:
+    return np.random.SeedSequence(seed, spawn_key=(purpose,)).generate_state(3)
+
+
 class PseudoStream:
     """Philox numbers. `purpose` tells apart streams of one seed that must be independent."""
 
     def __init__(self, seed: int, inputs: int, steps: FloatArray, purpose: int = 0) -> None:
         self._shape = (inputs, len(steps))
-        self._key = np.random.SeedSequence(seed, spawn_key=(purpose,)).generate_state(3).astype(np.uint32)
+        self._key = _key(seed, purpose)
 
     def normals(self, block: Block) -> Normals:
         """Indexed (input, step, path)."""
@@ -33,7 +39,7 @@ class PseudoStream:
         to_normals(words.reshape(-1))
         return words.view(np.float32)
 
-    def _fill(self, block: Block, words: np.ndarray) -> None:
+    def _fill(self, block: Block, words: Words) -> None:
         philox_words(self._key, block.first, words.reshape(-1))
 
 
@@ -50,11 +56,10 @@ class SobolStream(PseudoStream):
 
     def normals(self, block: Block) -> Normals:
         normals = super().normals(block)
-        for one_input in normals:
-            self._bridge.apply(one_input)
+        self._bridge.apply(normals)
         return normals
 
-    def _fill(self, block: Block, words: np.ndarray) -> None:
+    def _fill(self, block: Block, words: Words) -> None:
         if len(words) > self._rows.size:
             super()._fill(block, words)
         points = block.size // SCRAMBLINGS

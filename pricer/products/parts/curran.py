@@ -11,7 +11,7 @@ import numpy as np
 
 from pricer.analytic.heston import contour
 from pricer.analytic.heston.dynamics import Dynamics
-from pricer.analytic.heston.transform import Increments, Mixture
+from pricer.analytic.heston.transform import Increments
 from pricer.market import Market
 from pricer.market.dates import Schedule
 from pricer.paths import Paths
@@ -20,6 +20,7 @@ from pricer.products.parts import fixings
 from samplers.support.checks import FloatArray
 
 _MOST_TERMS = 3_000  # Strikes times dates squared, which is what the mean costs.
+_TOLERANCE = 1e-6  # On the last halving of the integral's step. The error after it is about its square.
 
 
 def control(model: Dynamics, market: Market, times: Schedule, strikes: FloatArray, sign: float) -> list[Control]:
@@ -30,14 +31,13 @@ def control(model: Dynamics, market: Market, times: Schedule, strikes: FloatArra
     if strikes.size * count**2 > _MOST_TERMS or strikes.min() <= 0 or law.is_constant:
         return []
     forwards = market.forward(np.array(times))
-    by_fixing = [Increments.of(model, (0.0, *times), weights, numeraire) for numeraire in np.tri(count)]
-    weighted = Mixture.of_laws(by_fixing, forwards / forwards.sum())
-    levels, signs = np.log(strikes.ravel()) - np.log(forwards).mean(), np.full(strikes.size, sign)
+    weighted = Increments.of(model, (0.0, *times), weights, stakes=forwards / forwards.sum())
+    levels = np.log(strikes.ravel()) - np.log(forwards).sum() / count
     try:
-        q, p = (contour.probability(each, levels, signs).reshape(strikes.shape) for each in (weighted, law))
+        q, p = (contour.probability(each, levels, sign, _TOLERANCE).reshape(strikes.shape) for each in (weighted, law))
     except contour.NotConverged:
         return []
-    return [(_Payoff(count, strikes, sign), sign * (forwards.mean() * q - strikes * p))]
+    return [(_Payoff(count, strikes, sign), sign * (forwards.sum() / count * q - strikes * p))]
 
 
 @dataclass(frozen=True)

@@ -7,86 +7,106 @@ mean `lam` proportional to the start, and s0 = 2 kappa theta / xi^2.
 import math
 
 import numpy as np
-from numpy.typing import NDArray
-from scipy.special import gammainc, gammaln, xlogy
+from scipy.special import gammainc
 
-from samplers.kernels.compiled import inline, kernel
-from samplers.kernels.vectormath import exp, log, normal_quantile
+from pricer.schemes.tables.cells import Singles
+from pricer.schemes.tables.inverse import crossings, to_scores
+from samplers.kernels.compiled import kernel
+from samplers.kernels.vectormath import exp32, f32, log32
 from samplers.support.checks import FloatArray
 
 _NEARLY_NORMAL = 120.0  # From this variance of X on, the Cornish-Fisher series errs by under 5e-4 even at 5 deviations.
-_SPACING = 0.1
-_LOWEST = -13.0
-_ONE = np.uint64(1)  # An unsigned index needs no check for a negative one, so its loop vectorises.
+_BLENDED = 100.0  # From here the exact law fades into that series, so that no row jumps when a parameter is bumped.
+_SPACING, _LOWEST = 0.125, -13.0
+_GRID = np.logaddexp(0.0, np.arange(_LOWEST, math.sqrt(_NEARLY_NORMAL) + 7, _SPACING)) ** 2
+"""x = softplus(t)^2 for even t, in which the normal score of X is smooth."""
 
 
 def end_departures(s0: float, lam: FloatArray, scores: FloatArray) -> FloatArray:
-    """X / E X - 1 at the probabilities Phi(scores), indexed (lam, score). `lam` and `scores` increase."""
-    skewed = np.count_nonzero(s0 + 2 * lam < _NEARLY_NORMAL)
-    departures = np.empty((lam.size, scores.size))
-    departures[skewed:] = _cornish_fisher(s0, lam[skewed:], scores)
+    """X / E X - 1 at the probabilities Phi(scores), indexed (lam, score). `lam` increases, and `scores` do evenly."""
+    exact, skewed = lam.searchsorted(((_BLENDED - s0) / 2, (_NEARLY_NORMAL - s0) / 2)).tolist()
+    departures = np.zeros((lam.size, scores.size))
+    if exact < lam.size:
+        _cornish_fisher(s0, lam[exact:], scores, departures[exact:])
     if skewed:
-        departures[:skewed] = _quantiles(s0, lam[:skewed], scores) / (s0 + lam[:skewed, None]) - 1
+        _blend_in_quantiles(s0, lam[:skewed], scores, departures[:skewed])
     return departures
 
 
-def _cornish_fisher(s0: float, lam: FloatArray, z: FloatArray) -> FloatArray:
-    """Abramowitz and Stegun 26.2.49. The r-th cumulant of X is (r - 1)! (s0 + r lam)."""
-    deviation = np.sqrt(s0 + 2 * lam)
-    g1, g2, g3 = (math.factorial(r - 1) * (s0 + r * lam) / deviation**r for r in (3, 4, 5))
-    z2 = z * z
-    terms = (
-        (np.ones_like(lam), z),
-        (g1, (z2 - 1) / 6),
-        (g2, z * (z2 - 3) / 24),
-        (g1**2, -z * (2 * z2 - 5) / 36),
-        (g3, (z2 * (z2 - 6) + 3) / 120),
-        (g1 * g2, -(z2 * (z2 - 5) + 2) / 24),
-        (g1**3, (z2 * (12 * z2 - 53) + 17) / 324),
-    )
-    weights, shapes = map(np.array, zip(*terms, strict=True))
-    return (weights * deviation / (s0 + lam)).T @ shapes
+@kernel
+def _cornish_fisher(s0: float, lam: FloatArray, scores: FloatArray, out: FloatArray) -> None:
+    """Abramowitz and Stegun 26.2.49, by powers of the score. The r-th cumulant of X is (r - 1)! (s0 + r lam)."""
+    for row in range(lam.size):
+        variance = s0 + 2 * lam[row]
+        deviation = math.sqrt(variance)
+        g1 = 2 * (s0 + 3 * lam[row]) / (variance * deviation)
+        g2 = 6 * (s0 + 4 * lam[row]) / (variance * variance)
+        g3 = 24 * (s0 + 5 * lam[row]) / (variance * variance * deviation)
+        square, cube, mixed = g1 * g1 / 36, g1 * g1 * g1 / 324, g1 * g2 / 24
+        c0, c1 = g3 / 40 - g1 / 6 - 2 * mixed + 17 * cube, 1 - g2 / 8 + 5 * square
+        c2, c3, c4 = g1 / 6 - g3 / 20 + 5 * mixed - 53 * cube, g2 / 24 - 2 * square, g3 / 120 - mixed + 12 * cube
+        unit = deviation / (s0 + lam[row])
+        for j in range(scores.size):
+            z = scores[j]
+            out[row, j] = unit * (c0 + z * (c1 + z * (c2 + z * (c3 + z * c4))))
 
 
-def _quantiles(s0: float, lam: FloatArray, scores: FloatArray) -> FloatArray:
-    """Sums the Poisson mixture's CDF at x = softplus(t)^2 for even t, where its normal score is smooth, and inverts."""
-    x = np.log1p(np.exp(np.arange(_LOWEST, math.sqrt(s0 + lam[-1]) + 6, _SPACING))) ** 2
-    counts = np.arange(int(lam[-1] + 8 * math.sqrt(lam[-1]) + 12))
-    shapes = s0 + counts[:, None]
-    # Each gamma CDF is the next one's plus a term, which saves all but one call of the incomplete gamma function.
-    terms = np.exp(np.maximum(shapes * np.log(x) - x - gammaln(shapes + 1), -200))
-    terms[-1] = gammainc(shapes[-1], x)
-    poisson = np.exp(np.maximum(xlogy(counts, lam[:, None]) - gammaln(counts + 1) - lam[:, None], -200))
-    cdf = np.cumsum(poisson / poisson.sum(axis=1, keepdims=True), axis=1) @ terms
-    quantiles = np.empty((lam.size, scores.size))
-    _invert(cdf, scores, np.empty(x.size), np.empty(scores.size, np.uint32), quantiles)
-    return quantiles
+def _blend_in_quantiles(s0: float, lam: FloatArray, scores: FloatArray, departures: FloatArray) -> None:
+    """Sums the Poisson mixture's CDF on the grid, from a ten-millionth of the least mean, and inverts it."""
+    most = float(lam[-1])
+    first, last = _GRID.searchsorted((1e-7 * (s0 + float(lam[0])), (math.sqrt(s0 + most) + 6) ** 2)).tolist()
+    x = _GRID[first:last]
+    gammas, tails = np.empty((int(most + 7 * math.sqrt(most)) + 10, x.size)), np.empty((lam.size, x.size), f32)
+    gammainc(s0 + len(gammas) - 1, x, out=gammas[-1])
+    _mixture(s0, lam, x, gammas, np.empty(x.size), tails)
+    to_scores(tails.reshape(-1), float(scores[0]), 1 / float(scores[1] - scores[0]))
+    _blend(s0, lam, _LOWEST + first * _SPACING, crossings(tails, scores.size).reshape(-1), departures)
 
 
 @kernel
-def _invert(cdf: FloatArray, scores: FloatArray, z: FloatArray, cells: NDArray[np.uint32], out: FloatArray) -> None:
-    for row in range(cdf.shape[0]):
-        for k in range(z.size):
-            z[k] = normal_quantile(min(cdf[row, k], 1.0))
-        k = 1
-        for j in range(scores.size):
-            while k < z.size - 3 and z[k + 1] < scores[j]:
-                k += 1
-            cells[j] = k
-        for j in range(scores.size):
-            at = np.uint64(cells[j])
-            along = _crossing(z[at - _ONE], z[at], z[at + _ONE], z[at + _ONE + _ONE], scores[j])
-            out[row, j] = log(1.0 + exp(_LOWEST + _SPACING * (cells[j] + along))) ** 2
+def _mixture(s0: float, lam: FloatArray, x: FloatArray, gammas: FloatArray, cdf: FloatArray, tails: Singles) -> None:
+    """Writes the probabilities as `to_scores` takes them. The last row of `gammas` is given: its count's CDF at x."""
+    counts, log_gamma = len(gammas), math.lgamma(s0 + 1)
+    # Each gamma CDF is the next one's plus a term, which saves all but one call of the incomplete gamma function.
+    for k in range(x.size):
+        cdf[k] = math.exp(max(s0 * math.log(x[k]) - x[k] - log_gamma, -400.0))
+    for n in range(counts - 1):
+        ratio = 1 / (s0 + n + 1)
+        for k in range(x.size):
+            gammas[n, k], cdf[k] = cdf[k], max(cdf[k] * x[k] * ratio, 1e-200)
+    for n in range(counts - 1, 0, -1):
+        for k in range(x.size):
+            gammas[n - 1, k] += gammas[n, k]
+    for row in range(lam.size):
+        mean, mass, total = lam[row], 1.0, 0.0
+        for k in range(x.size):
+            cdf[k] = 0.0
+        for pair in range(min(int(mean + 7 * math.sqrt(mean)) + 10, counts) // 2):
+            n = 2 * pair
+            following = mass * (mean / (n + 1))
+            for k in range(x.size):
+                cdf[k] += mass * gammas[n, k] + following * gammas[n + 1, k]
+            total, mass = total + mass + following, following * (mean / (n + 2))
+        scale = 1 / total
+        for k in range(x.size):
+            p = cdf[k] * scale
+            tails[row, k] = p if p < 0.5 else min(p - 1.0, -1e-30)
 
 
-@inline
-def _crossing(before: float, low: float, high: float, after: float, level: float) -> float:
-    """Where the cubic through four even values meets `level`: 0 at `low`, 1 at `high`. One Newton step finds it."""
-    rise = max(high - low, 1e-300)
-    t = min(max((level - low) / rise, 0.0), 1.0)
-    bend, twist = (before - 2 * low + high) / 2, (after - 3 * high + 3 * low - before) / 6
-    slope = rise + (2 * t - 1) * bend + (3 * t * t - 1) * twist
-    return min(max(t - t * (t - 1) * (bend + (t + 1) * twist) / max(slope, rise / 2), 0.0), 1.0)
+@kernel
+def _blend(s0: float, lam: FloatArray, lowest: float, places: Singles, out: FloatArray) -> None:
+    """`places` are on the grid, in nodes from t = `lowest`."""
+    for i in range(places.size):
+        places[i] = exp32(f32(lowest) + f32(_SPACING) * places[i])
+    for i in range(places.size):
+        rounded = f32(1) + places[i]
+        places[i] = log32(rounded) + (places[i] - (rounded - f32(1))) / rounded
+    for row in range(lam.size):
+        share = min((_NEARLY_NORMAL - s0 - 2 * lam[row]) / (_NEARLY_NORMAL - _BLENDED), 1.0)
+        per_mean, start = 1 / (s0 + lam[row]), np.uint64(row * out.shape[1])
+        for j in range(np.uint64(out.shape[1])):
+            root = np.float64(places[start + j])
+            out[row, j] += share * (root * root * per_mean - 1 - out[row, j])
 
 
 def count_departures(s0: float, lam: FloatArray, ends: FloatArray) -> FloatArray:
@@ -100,15 +120,18 @@ def count_departures(s0: float, lam: FloatArray, ends: FloatArray) -> FloatArray
 def _count_departures(s0: float, lam: FloatArray, ends: FloatArray, out: FloatArray) -> None:
     """With y = lam X, the mean count at shape s is y / (s + the mean count at shape s + 1).
 
-    That continued fraction starts ten levels down, from the count's expansion for large shapes or large y.
+    That continued fraction starts ten levels down, from the count's expansion for large shapes or large y. Its
+    numerator and denominator are kept apart, so that only the last level divides.
     """
     for row in range(lam.size):
+        rate, mean = lam[row], s0 + lam[row]
         for j in range(ends.shape[1]):
-            x = (s0 + lam[row]) * (1 + ends[row, j])
-            y = lam[row] * x
-            root = math.sqrt((s0 + 9) ** 2 + 4 * y)
-            q = y / root**2
-            count = 2 * y / (root + s0 + 9) - q + q * (1 - 5 * q) / root
+            out[row, j] = math.sqrt((s0 + 9) * (s0 + 9) + 4 * rate * mean * (1 + ends[row, j]))
+        for j in range(ends.shape[1]):
+            x, root = mean * (1 + ends[row, j]), out[row, j]
+            y, square, total = rate * x, root * root, root + s0 + 9
+            fifth = square * square * root
+            above, below = y * (2 * fifth - total * (square * (root - 1) + 5 * y)), total * fifth
             for level in range(9, 0, -1):
-                count = y / (s0 + level + count)
-            out[row, j] = x / (s0 + count) - 1
+                above, below = y * below, (s0 + level) * below + above
+            out[row, j] = x * below / (s0 * below + above) - 1

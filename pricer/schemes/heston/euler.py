@@ -10,7 +10,7 @@ import numpy as np
 from pricer.analytic.heston.dynamics import Dynamics
 from pricer.market import Market
 from pricer.schemes.contract import Grid, Normals
-from pricer.schemes.heston.stepper import CHUNK, Calendar, HestonStepper, State, pieces_by_step, record, reset
+from pricer.schemes.heston.stepper import CHUNK, Calendar, HestonStepper, State, parameters_by_step, record, reset
 from samplers.kernels.compiled import kernel
 from samplers.support.checks import FloatArray
 
@@ -30,8 +30,7 @@ class _Stepper(HestonStepper):
 
     def __init__(self, model: Dynamics, market: Market, grid: Grid) -> None:
         super().__init__(model, market, grid)
-        steps = zip(grid.steps, pieces_by_step(model, grid), strict=True)
-        self._constants = np.array([(h, piece.kappa, piece.theta, piece.xi, piece.rho) for h, piece in steps])
+        self._constants = parameters_by_step(model, grid).T.copy()
 
     def run(self, state: State, normals: Normals, out: FloatArray) -> None:
         _steps(*state, normals, self._constants, self.calendar, out)

@@ -4,14 +4,17 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pricer.schemes.heston.cir_integral import relative_deviation
 from pricer.schemes.heston.steps import Group, Steps
-from pricer.schemes.heston.tables import EndTable, IntegralTable, integral_spread
+from pricer.schemes.heston.tables import EndTable, IntegralTable
 from pricer.schemes.tables.octaves import OctaveAxis
 from samplers.support.checks import FloatArray, Numbers
 
 # The tables' sizes, here and below, are the smallest that keep the bias in benchmarks/accuracy.py under 0.5 bp.
 _SHARP, _SHEER = 0.02, 2e-4  # Below these s0 the end all but jumps away from zero, and its table needs finer nodes.
 _SMOOTH = 0.05  # Above it, tables that fit the cache move a price by under 0.1 bp.
+_LONG = 1 / 6  # Of the maturity.
+_FEWEST_CELLS = 7
 
 
 class Borrowing(NamedTuple):
@@ -38,12 +41,13 @@ class Share(NamedTuple):
         if self.borrowing is None:
             return 1.0
         (longest, typical, places), table = self.borrowing, self.integral
-        narrow, wide = (integral_spread(a, table.s0, table.stretch * typical) for a in (longest * table.a, table.a))
+        narrow, wide = (relative_deviation(a, table.s0, table.stretch * typical) for a in (longest * table.a, table.a))
         return (narrow / wide) ** places
 
 
 def laid_out(steps: Steps) -> list[Share]:
-    return [_first(steps), *(_later(steps, group) for group in steps.alike())]
+    later = steps.alike() if steps.h.size > 1 else []
+    return [_first(steps), *(share for group in later for share in _later(steps, group))]
 
 
 def roughened(share: Share) -> Share:
@@ -62,21 +66,18 @@ def roughened(share: Share) -> Share:
 def moved(share: Share, base: Steps, steps: Steps) -> list[Share]:
     """The share for bumped steps, with every node at the same variance. Steps that move apart get tables apart."""
     group, end, integral, borrowing = share
+    before, after = (np.array([each.a, each.lam_per_v, each.w_per_v])[:, group] for each in (base, steps))
     # Rounding keeps together the steps that move alike, and leaves exactly 1 for what has not moved.
-    ratios = np.array([steps.a, steps.lam_per_v, steps.w_per_v])[:, group]
-    before = np.array([base.a, base.lam_per_v, base.w_per_v])[:, group]
-    ratios = np.divide(ratios, before, out=np.ones_like(ratios), where=before > 0)
-    s0 = np.maximum(steps.true_s0, base.least_s0)[group]
-    parts: dict[tuple[float, ...], list[int]] = {}
-    for n, key in enumerate(zip(s0.tolist(), *ratios[::2].round(10).tolist(), strict=True)):
+    a, lam, w = np.divide(after, before, out=np.ones_like(after), where=before > 0).round(10).tolist()
+    parts: dict[tuple[float, float, float], list[int]] = {}
+    for n, key in enumerate(zip(np.maximum(steps.true_s0, base.least_s0)[group].tolist(), a, w, strict=True)):
         parts.setdefault(key, []).append(n)
     shares = []
-    for (shape, *_), members in parts.items():
-        earliest = members[int(group[members].argmin())]
-        a, lam, w = (1.0 if abs(ratio - 1) < 1e-10 else ratio for ratio in ratios[:, earliest].tolist())
-        new_end = end._replace(s0=shape, stretch=end.stretch * lam)
-        new_a = integral.a * a if integral.a else float(steps.a[group[earliest]])
-        new_integral = integral._replace(a=new_a, s0=shape, stretch=integral.stretch * w)
+    for (s0, a_ratio, w_ratio), members in parts.items():
+        earliest = min(members, key=group.__getitem__)
+        new_end = end._replace(s0=s0, stretch=end.stretch * lam[earliest])
+        new_a = integral.a * a_ratio if integral.a else float(after[0, earliest])
+        new_integral = integral._replace(a=new_a, s0=s0, stretch=integral.stretch * w_ratio)
         if group[0] == 0:
             v0 = float(steps.mean[0])
             new_end = new_end._replace(starts=v0 * float(steps.lam_per_v[0]), stretch=1.0)
@@ -100,20 +101,40 @@ def _first(steps: Steps) -> Share:
     columns = 64 if s0 > _SMOOTH else 256
     ends = OctaveAxis.covering(w * steps.lowest[1], w * steps.highest[1], s0 / 8, columns, per_octave=64)
     end = EndTable(s0, lam * v0, 1.0, per_unit=128 if s0 > _SHARP else 512 if s0 > _SHEER else 4096)
-    integral = IntegralTable(a, s0, w * v0, ends, 1.0, per_unit=8 if s0 > 0.3 else 16, spacing=0.3)
+    integral = IntegralTable(a, s0, w * v0, ends, 1.0, 8 if s0 > 0.3 else 16, spacing=0.4, points=48 if s0 > _SMOOTH else 64)
     return Share(np.zeros(1, np.intp), end, integral)
 
 
-def _later(steps: Steps, group: Group) -> Share:
-    a, s0 = steps.a[group], float(steps.s0[group[0]])
+def _later(steps: Steps, group: Group) -> list[Share]:
+    s0, per_v = float(steps.s0[group[0]]), steps.w_per_v
     same_law = 1 + np.flatnonzero(steps.s0[1:] == s0)
-    rows, columns = (192, 28) if s0 > _SMOOTH else (384, 56)
+    rows, columns = (96, 28) if s0 > _SMOOTH else (192, 56)
     lam = OctaveAxis.covering(*steps.reach(same_law, steps.lam_per_v), s0 / 2, rows, 256)
-    ends = OctaveAxis.covering(*steps.reach(group, steps.w_per_v, and_ends=True), s0 / 8, columns, 64)
     end = EndTable(s0, lam, 1.0, per_unit=8 if s0 > 1 else 16 if s0 > _SHARP else 40)
-    integral = IntegralTable(float(a[0]), s0, ends, ends, 1.0, per_unit=4, spacing=0.6)
-    if a[-1] ** 2 - a[0] ** 2 < 1e-6 or not a[0]:
+    reaches = steps.reach(group, per_v) + steps.reach(group, per_v, at_end=True)
+    ends = OctaveAxis.covering(min(reaches), max(reaches), s0 / 8, columns, 64)
+    integral = IntegralTable(float(steps.a[group[0]]), s0, ends, ends, 1.0, per_unit=4, spacing=0.8, points=32)
+
+    # The errors of interpolation cancel over a cell. So a long step that starts in one or two needs its own axes.
+    shares, long = [], group[steps.h[group] > _LONG * steps.maturity]
+    for step in long.tolist():
+        low, high = steps.lowest[step] * per_v[step], steps.highest[step] * per_v[step]
+        if ends.cells_between(low, high) < _FEWEST_CELLS:
+            own = integral._replace(a=float(steps.a[step]), per_unit=8, spacing=integral.spacing / 2)
+            own = own._replace(starts=OctaveAxis.covering(low, high, s0 / 8, 3 * _FEWEST_CELLS, 32))
+            alone = np.array([step])
+            lam = OctaveAxis.covering(*steps.reach(alone, steps.lam_per_v), s0 / 2, rows // 2, 256)
+            shares.append(Share(alone, end._replace(starts=lam), own))
+            group = group[group != step]
+    return [*shares, _sharing(steps, group, end, integral)] if group.size else shares
+
+
+def _sharing(steps: Steps, group: Group, end: EndTable, integral: IntegralTable) -> Share:
+    a = steps.a[group]
+    shortest, longest = float(a[0]), float(a[-1])
+    integral = integral._replace(a=shortest)
+    if longest**2 - shortest**2 < 1e-6:
         return Share(group, end, integral)
     typical = float(np.mean((steps.mean[group] + steps.mean[group + 1]) / 2 * steps.w_per_v[group]))
-    places = np.interp(a**2, a[[0, -1]] ** 2, (0.0, 1.0))
-    return Share(group, end, integral, Borrowing(float(a[-1] / a[0]), typical, places))
+    places = (a**2 - shortest**2) / (longest**2 - shortest**2)
+    return Share(group, end, integral, Borrowing(longest / shortest, typical, places))

@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 from scipy.special import exprel, log_ndtr
 
-from pricer.analytic.heston.dynamics import Dynamics, Piece
+from pricer.analytic.heston.dynamics import Dynamics
 from pricer.market import Market
 from pricer.schemes.contract import Grid, Normals
-from pricer.schemes.heston.stepper import CHUNK, Calendar, HestonStepper, State, pieces_by_step, record, reset
+from pricer.schemes.heston.stepper import CHUNK, Calendar, HestonStepper, State, parameters_by_step, record, reset
 from samplers.kernels.compiled import inline, kernel
 from samplers.kernels.vectormath import f32, log32, polynomial
 from samplers.support.checks import FloatArray
@@ -43,22 +43,23 @@ class _Stepper(HestonStepper):
 
     def __init__(self, model: Dynamics, market: Market, grid: Grid) -> None:
         super().__init__(model, market, grid)
-        self._constants = np.array(list(map(_constants, grid.steps, pieces_by_step(model, grid))))
+        self._constants = _constants(*parameters_by_step(model, grid))
 
     def run(self, state: State, normals: Normals, out: FloatArray) -> None:
         _steps(*state, normals, self._constants, self.calendar, out)
 
 
-def _constants(h: float, model: Piece) -> tuple[float, ...]:
-    """The end variance has mean m0 + decay v and variance s0 + s1 v. Andersen's K2 + K4 / 2 is `tilt`."""
-    kappa, xi, rho = model.kappa, max(model.xi, _LEAST_XI), model.rho
-    decay, span = math.exp(-kappa * h), h * exprel(-kappa * h)
-    m0 = kappa * model.theta * span
+def _constants(h: FloatArray, kappa: FloatArray, theta: FloatArray, xi: FloatArray, rho: FloatArray) -> FloatArray:
+    """A row for each step. The end has mean m0 + decay v and variance s0 + s1 v. Andersen's K2 + K4 / 2 is `tilt`."""
+    xi, decay, span = np.maximum(xi, _LEAST_XI), np.exp(-kappa * h), h * exprel(-kappa * h)
+    m0, scale = kappa * theta * span, xi**2 * span
     tilt = rho / xi * (1 + kappa * h / 2) - rho**2 * h / 4
     # The martingale correction needs E exp(tilt v') to be finite, and v' has a scale of up to xi^2 span / 2.
-    if tilt * xi**2 * span > 1:
-        raise ValueError(f"qe cannot keep the forward right with steps of {h:g} years here. Use more steps, or 7L.")
-    return h, m0, decay, xi**2 * span * m0 / 2, xi**2 * span * decay, tilt, 1 - rho**2
+    if (long := h[tilt * scale > 1]).size:
+        raise ValueError(
+            f"qe cannot keep the forward right with steps of {long[0]:g} years here. Use more steps, or 7L."
+        )
+    return np.array([h, m0, decay, scale * m0 / 2, scale * decay, tilt, 1 - rho**2]).T.copy()
 
 
 _root_log_tail = polynomial(lambda z: np.sqrt(-log_ndtr(-z)), -1.0, 6.5, 12, f32)

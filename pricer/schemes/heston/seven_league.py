@@ -5,6 +5,7 @@ for a grid, `tables` builds them and `step` takes the steps.
 """
 
 import math
+from functools import lru_cache
 from typing import NamedTuple, cast
 
 import numpy as np
@@ -20,6 +21,8 @@ from pricer.schemes.heston.tables import EndTable, IntegralTable
 from pricer.schemes.tables.cells import Singles
 from pricer.schemes.tables.octaves import OctaveAxis
 from samplers.support.checks import FloatArray
+
+Table = EndTable | IntegralTable
 
 _LONGEST_STEP = 1e4  # Of kappa h.
 _POINT = OctaveAxis.covering(0.0, 0.0, offset=1.0, cells=1, per_octave=1)
@@ -40,21 +43,25 @@ class _Shelf(NamedTuple):
     """A stepper's tables, end to end in one array."""
 
     values: Singles
-    places: dict[EndTable | IntegralTable, slice]
+    places: dict[Table, slice]
 
-    def holding(self, shares: list[plan.Share]) -> "_Shelf":
-        """A shelf with the tables of `shares`. Only those that this one lacks are built."""
-        wanted = dict.fromkeys(table for share in shares for table in (share.end, share.integral))
-        if wanted.keys() <= self.places.keys():
+    def holding(self, tables: tuple[Table, ...]) -> "_Shelf":
+        """A shelf with these tables. Only those that this one lacks are built."""
+        if all(table in self.places for table in tables):
             return self
-        parts, places, size = [], {}, 0
-        for table in wanted:
-            parts.append(self.values[self.places[table]] if table in self.places else table.values())
-            places[table] = slice(size, size := size + parts[-1].size)
-        return _Shelf(np.concatenate(parts), places)
+        values, places, size = np.empty(sum(table.size for table in tables), np.float32), {}, 0
+        for table in tables:
+            place = places[table] = slice(size, size := size + table.size)
+            if table in self.places:
+                values[place] = self.values[self.places[table]]
+            else:
+                table.fill(values[place])
+        return _Shelf(values, places)
 
 
-_EMPTY = _Shelf(np.empty(0, np.float32), {})
+@lru_cache(maxsize=8)
+def _new_shelf(tables: tuple[Table, ...]) -> _Shelf:
+    return _Shelf(np.empty(0, np.float32), {}).holding(tables)
 
 
 class SevenLeagueStepper(HestonStepper):
@@ -69,12 +76,13 @@ class SevenLeagueStepper(HestonStepper):
         grid: Grid,
         steps: Steps,
         shares: list[plan.Share],
-        shelf: _Shelf = _EMPTY,
+        shelf: _Shelf | None = None,
         is_rough: bool = False,
     ) -> None:
         super().__init__(model, market, grid)
         self._inputs, self._steps, self._shares, self._is_rough = (model, market, grid), steps, shares, is_rough
-        self._shelf = shelf.holding(shares)
+        tables = tuple(dict.fromkeys(table for share in shares for table in (share.end, share.integral)))
+        self._shelf = _new_shelf(tables) if shelf is None else shelf.holding(tables)
         rows = self._coefficients = cast(Records, steps.coefficients.copy())
         self._layouts = cast(Records, np.empty(len(rows), LAYOUT))
         for share in shares:

@@ -7,7 +7,7 @@ from typing import NamedTuple, TypeVar, cast
 import numpy as np
 from numpy.typing import NDArray
 
-from pricer.analytic.heston.dynamics import Dynamics, Piece
+from pricer.analytic.heston.dynamics import Dynamics
 from pricer.market import Market
 from pricer.paths import GaussianPaths, Paths
 from pricer.schemes.contract import Grid, Normals
@@ -51,10 +51,15 @@ def _aligned(size: int, dtype: type[Scalar]) -> NDArray[Scalar]:
 workspace = _Workspace()
 
 
-def pieces_by_step(model: Dynamics, grid: Grid) -> list[Piece]:
-    """The parameters in force during each step. The grid never straddles a change."""
-    pieces = model.every_piece
-    return [pieces[n] for n in np.searchsorted(model.changes, grid.times - grid.steps / 2).tolist()]
+def parameters_by_step(model: Dynamics, grid: Grid) -> FloatArray:
+    """Rows of each step's length, kappa, theta, xi and rho. The grid never straddles a change."""
+    parameters = np.empty((5, grid.times.size))
+    times = parameters[0] = grid.times
+    parameters[0, 0] -= grid.start
+    parameters[0, 1:] -= times[:-1]
+    pieces = np.array([(piece.kappa, piece.theta, piece.xi, piece.rho) for piece in model.every_piece]).T
+    parameters[1:] = pieces[:, np.searchsorted(model.changes, times - parameters[0] / 2)] if model.changes else pieces
+    return parameters
 
 
 class HestonStepper(ABC):
@@ -64,9 +69,7 @@ class HestonStepper(ABC):
 
     def __init__(self, model: Dynamics, market: Market, grid: Grid) -> None:
         self._dates = grid.dates
-        self.calendar = Calendar(
-            model.v0, np.where(grid.observed, grid.observed.cumsum() - 1, -1), grid.forwards(market)
-        )
+        self.calendar = Calendar(float(model.v0), grid.observed.cumsum() * grid.observed - 1, grid.forwards(market))
 
     @property
     def inputs(self) -> int:

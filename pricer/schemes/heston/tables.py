@@ -8,13 +8,15 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from pricer.schemes.heston import cir_transition
-from pricer.schemes.tables.cells import Singles, interleaved
+from pricer.schemes.heston import cir_integral, cir_transition
+from pricer.schemes.tables.cells import Singles, interleave
 from pricer.schemes.tables.centring import centred, unbiased_along
-from pricer.schemes.tables.nodes import normal_nodes
+from pricer.schemes.tables.nodes import node_count, normal_nodes
 from pricer.schemes.tables.octaves import OctaveAxis
-from samplers.bridges import cir_law
+from samplers.kernels.compiled import kernel
+from samplers.kernels.vectormath import expm1_32, f32
 from samplers.support.checks import FloatArray
 
 _STENCIL = np.arange(6)
@@ -31,12 +33,20 @@ class EndTable(NamedTuple):
     per_unit: int
     """Nodes to a unit of the normal draw, which is the last axis."""
 
-    def values(self) -> Singles:
-        return _end_values(*self)
+    @property
+    def size(self) -> int:
+        return 4 * _cells(self.starts) * node_count(self.per_unit)
+
+    def fill(self, out: Singles) -> None:
+        lam = self.stretch * _nodes(self.starts)
+        ends = cir_transition.end_departures(self.s0, lam, normal_nodes(self.per_unit))
+        counts = cir_transition.count_departures(self.s0, lam, ends)
+        planes = centred(unbiased_along(1, lam, np.array((ends, counts), f32)), self.per_unit)
+        interleave(planes.reshape(2, lam.size, -1), out)
 
 
 class IntegralTable(NamedTuple):
-    """The integral's departure from its mean given both ends, by w0, w1 and a normal draw. See `cir_law`."""
+    """The integral's departure from its mean given both ends, by w0, w1 and a normal draw. See `cir_integral`."""
 
     a: float
     s0: float
@@ -47,69 +57,70 @@ class IntegralTable(NamedTuple):
     per_unit: int
     spacing: float
     """Of the ends at which the network is run, in the log."""
+    points: int
+    """On which each law's parts are mixed."""
 
-    def values(self) -> Singles:
-        return _integral_values(*self)
+    @property
+    def size(self) -> int:
+        return 4 * _cells(self.starts) * _cells(self.ends) * node_count(self.per_unit)
 
+    def fill(self, out: Singles) -> None:
+        departures = self._logs()
+        _expm1(departures.reshape(-1))
+        departures = unbiased_along(0, _nodes(self.starts), unbiased_along(1, self.ends.nodes, departures))
+        interleave(centred(departures, self.per_unit), out)
 
-@lru_cache(maxsize=64)
-def _end_values(s0: float, starts: OctaveAxis | float, stretch: float, per_unit: int) -> Singles:
-    scores = normal_nodes(per_unit)
-    lam = stretch * _nodes(starts)
-    ends = cir_transition.end_departures(s0, lam, scores)
-    counts = cir_transition.count_departures(s0, lam, ends)
-    (low, high), (count_low, count_high) = (
-        _neighbours(centred(unbiased_along(0, lam, plane.astype(np.float32)), per_unit)) for plane in (ends, counts)
-    )
-    return interleaved(low, high, count_low, count_high)
-
-
-@lru_cache(maxsize=32)
-def _integral_values(
-    a: float, s0: float, starts: OctaveAxis | float, ends: OctaveAxis, stretch: float, per_unit: int, spacing: float
-) -> Singles:
-    coarse, refine = _coarsened(ends, spacing)
-    coarse, scores = stretch * coarse, normal_nodes(per_unit)
-    if isinstance(starts, OctaveAxis):  # Then it is the same axis as the ends', and the law is symmetric.
-        upper = np.triu_indices(coarse.size)
-        logs = np.empty((coarse.size, coarse.size, scores.size), dtype=np.float32)
-        logs[upper] = logs[upper[::-1]] = cir_law.log_ratio_quantiles(a, s0, coarse[upper[0]], coarse[upper[1]], scores)
-        logs = np.tensordot(refine, refine @ logs, 1)
-    else:
-        row = cir_law.log_ratio_quantiles(a, s0, np.full_like(coarse, stretch * starts), coarse, scores)
-        logs = refine @ row.astype(np.float32)[None]
-    departures = unbiased_along(0, _nodes(starts), unbiased_along(1, ends.nodes, np.expm1(logs, out=logs)))
-    low, high = _neighbours(centred(departures, per_unit))
-    return interleaved(low[:, :-1], low[:, 1:], high[:, :-1], high[:, 1:])
+    def _logs(self) -> Singles:
+        """log(1 + departure) at every node, interpolated from a few pairs of ends."""
+        (starts, to_starts), (ends, to_ends) = (_coarsened(axis, self.spacing) for axis in (self.starts, self.ends))
+        first, second, places = _pairs(starts.size, ends.size, self.starts == self.ends)
+        w0, w1 = self.stretch * starts[first], self.stretch * ends[second]
+        logs = to_ends @ cir_integral.log_ratios(self.a, self.s0, w0, w1, self.per_unit, self.points)[places]
+        return (to_starts @ logs.reshape(starts.size, -1)).reshape(-1, *logs.shape[1:])
 
 
-def integral_spread(a: float, s0: float, w: float) -> float:
-    """The standard deviation of the integral over its mean, when both ends are `w`."""
-    departures = np.expm1(cir_law.log_ratio_quantiles(a, s0, np.array([w]), np.array([w]))[0])
-    return float(np.sqrt(np.average(departures**2, weights=np.exp(-(cir_law.NODES**2) / 2))))
+@kernel
+def _expm1(values: Singles) -> None:
+    for i in range(values.size):
+        values[i] = expm1_32(values[i])
 
 
 def _nodes(axis: OctaveAxis | float) -> FloatArray:
     return axis.nodes if isinstance(axis, OctaveAxis) else np.array([axis])
 
 
-def _neighbours(values: Singles) -> tuple[Singles, Singles]:
-    """The rows below and above each cell. A table for a single start has one cell, with the same row on both sides."""
-    return (values[:-1], values[1:]) if len(values) > 1 else (values, values)
+def _cells(axis: OctaveAxis | float) -> int:
+    return axis.size - 1 if isinstance(axis, OctaveAxis) else 1
 
 
-def _coarsened(axis: OctaveAxis, spacing: float) -> tuple[FloatArray, Singles]:
+@lru_cache(maxsize=64)
+def _pairs(starts: int, ends: int, is_symmetric: bool) -> tuple[NDArray[np.intp], NDArray[np.intp], NDArray[np.intp]]:
+    """The start and the end of each distinct law, and which of them each (start, end) has. Ends may be swapped."""
+    first, second = np.triu_indices(ends) if is_symmetric else np.indices((starts, ends)).reshape(2, -1)
+    places = np.empty((starts, ends), np.intp)
+    if is_symmetric:
+        places[second, first] = np.arange(first.size)
+    places[first, second] = np.arange(first.size)
+    return first, second, places
+
+
+def _coarsened(axis: OctaveAxis | float, spacing: float) -> tuple[FloatArray, Singles]:
     """Where to run the network, `spacing` apart in the log, and the matrix that interpolates to the axis's nodes."""
+    return _coarse_axis(axis, spacing) if isinstance(axis, OctaveAxis) else (np.array([axis]), np.ones((1, 1), f32))
+
+
+@lru_cache(maxsize=64)
+def _coarse_axis(axis: OctaveAxis, spacing: float) -> tuple[FloatArray, Singles]:
     logs = np.log(axis.nodes + axis.offset)
-    span = logs[-1] - logs[0]
-    count = 6 + int(span / spacing)
-    coarse = np.maximum(np.exp(np.linspace(logs[0], logs[-1], count)) - axis.offset, 0.0)
-    return coarse, _lagrange(count, (logs - logs[0]) / span * (count - 1))
+    span = float(logs[-1] - logs[0])
+    count = max(6, 3 + int(span / spacing))
+    coarse = np.maximum(np.exp(logs[0] + span / (count - 1) * np.arange(count)) - axis.offset, 0.0)
+    return coarse, _lagrange(count, (logs - logs[0]) * ((count - 1) / span))
 
 
 def _lagrange(count: int, at: FloatArray) -> Singles:
     """The matrix that interpolates values at 0, 1, ..., count - 1 to the places `at`, each from its nearest six."""
     firsts = np.minimum(np.maximum(at.astype(int) - 2, 0), count - 6)
-    matrix = np.zeros((at.size, count), dtype=np.float32)
+    matrix = np.zeros((at.size, count), dtype=f32)
     matrix[np.arange(at.size)[:, None], firsts[:, None] + _STENCIL] = np.vander(at - firsts, 6) @ _BASIS
     return matrix

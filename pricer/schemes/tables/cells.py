@@ -20,18 +20,22 @@ from samplers.kernels.compiled import inline, kernel
 Singles = NDArray[np.float32]
 
 
-def interleaved(*planes: NDArray[np.floating]) -> Singles:
-    """Four arrays of one shape, flattened so that a cell holds their values at one node and at the next."""
-    table = np.empty((planes[0].size, 4), dtype=np.float32)
-    a, b, c, d = (np.ascontiguousarray(plane, dtype=np.float32).reshape(-1) for plane in planes)
-    _interleave(a, b, c, d, table.reshape(-1))
-    return table.reshape(-1)
-
-
 @kernel
-def _interleave(a: Singles, b: Singles, c: Singles, d: Singles, out: Singles) -> None:
-    for i in range(a.size):
-        out[4 * i], out[4 * i + 1], out[4 * i + 2], out[4 * i + 3] = a[i], b[i], c[i], d[i]
+def interleave(values: Singles, out: Singles) -> None:
+    """Lays out `values`, indexed (row, column, node), so that the four corners of each cell are side by side.
+
+    An axis with a single node has one cell, with that node on both sides.
+    """
+    rows, columns, nodes = values.shape
+    place = np.uint64(0)
+    for row in range(max(rows - 1, 1)):
+        for column in range(max(columns - 1, 1)):
+            high, right = min(row + 1, rows - 1), min(column + 1, columns - 1)
+            for node in range(np.uint64(nodes)):
+                at = place + np.uint64(4) * node
+                out[at], out[at + np.uint64(1)] = values[row, column, node], values[row, right, node]
+                out[at + np.uint64(2)], out[at + np.uint64(3)] = values[high, column, node], values[high, right, node]
+            place += np.uint64(4 * nodes)
 
 
 @intrinsic

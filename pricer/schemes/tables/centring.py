@@ -1,5 +1,6 @@
 """Adjusting a table of relative departures so that linear interpolation adds no bias to it."""
 
+import math
 from functools import cache
 from typing import Any
 
@@ -17,7 +18,7 @@ def unbiased_along(axis: int, nodes: FloatArray, values: Singles) -> Singles:
     if nodes.size < 3:
         return values
     out = np.empty_like(values)
-    shape = (int(np.prod(values.shape[:axis])), nodes.size, -1)
+    shape = (math.prod(values.shape[:axis]), nodes.size, -1)
     _lower_chords(nodes, values.reshape(shape), out.reshape(shape))
     return out
 
@@ -29,7 +30,7 @@ def _lower_chords(nodes: FloatArray, values: Singles, out: Singles) -> None:
         to_left = to_right = f32(0)
         if 0 < n < last:
             left, right = nodes[n] - nodes[n - 1], nodes[n + 1] - nodes[n]
-            share = (left**3 + right**3) / (6 * (left + right) ** 2)
+            share = (left * left - left * right + right * right) / (6 * (left + right))
             to_left, to_right = f32(share / left), f32(share / right)
         for i in range(values.shape[0]):
             before, here, after = values[i, max(n - 1, 0)], values[i, n], values[i, min(n + 1, last)]
@@ -41,7 +42,7 @@ def centred(departures: Singles, per_unit: int) -> Singles:
     """Rows over `normal_nodes(per_unit)`, changed so that each one's interpolant has mean 0 and stays above -1."""
     out = np.empty_like(departures)
     weights = _weights(per_unit)
-    _centre(departures.reshape(-1, weights.size), weights, np.zeros_like(weights), out.reshape(-1, weights.size))
+    _centre(departures.reshape(-1, weights.size), weights, np.zeros(weights.size, f32), out.reshape(-1, weights.size))
     return out
 
 

@@ -1,5 +1,6 @@
 """Tables that a kernel reads by linear interpolation, and how to keep that interpolation free of bias."""
 
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -13,8 +14,14 @@ REACH = 6.5
 """Tables over a normal draw span -REACH to REACH. 32 random bits reach 6.34."""
 
 
+def node_count(per_unit: int) -> int:
+    return int(2 * REACH * per_unit) + 1
+
+
+@cache
 def normal_nodes(per_unit: int) -> FloatArray:
-    return np.linspace(-REACH, REACH, int(2 * REACH * per_unit) + 1)
+    """Callers share the array, and must not change it."""
+    return np.linspace(-REACH, REACH, node_count(per_unit))
 
 
 @inline

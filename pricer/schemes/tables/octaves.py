@@ -1,8 +1,7 @@
 """A table axis for a quantity that spans many orders of magnitude, such as a variance."""
 
 import math
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,8 +13,7 @@ _MANTISSA = 23
 AXIS = np.dtype([("offset", "f4"), ("first", "i4"), ("last", "i4"), ("shift", "i4")])
 
 
-@dataclass(frozen=True)
-class OctaveAxis:
+class OctaveAxis(NamedTuple):
     """Nodes for x >= 0, evenly spaced within each octave of x + `offset`.
 
     They are the float32 numbers whose lowest `shift` bits are zero. So a number's high bits give its cell and its
@@ -38,6 +36,9 @@ class OctaveAxis:
             shift += 1
         return cls(offset, start >> shift << shift, shift, (end >> shift) - (start >> shift) + 2)
 
+    def cells_between(self, low: float, high: float) -> float:
+        return math.log2((high + self.offset) / (low + self.offset)) * (1 << _MANTISSA - self.shift)
+
     def halved(self) -> "OctaveAxis":
         """Every other node, over at least the same interval. An axis with one cell to an octave stays as it is."""
         shift, last = min(self.shift + 1, _MANTISSA), self.first + (self.size - 1 << self.shift) - 1
@@ -45,8 +46,8 @@ class OctaveAxis:
 
     @property
     def nodes(self) -> FloatArray:
-        bits = self.first + (np.arange(self.size) << self.shift)
-        return bits.astype(i32).view(f32).astype(np.float64) - self.offset
+        bits = np.arange(self.first, self.first + (self.size << self.shift), 1 << self.shift, dtype=i32)
+        return np.subtract(bits.view(f32), self.offset, dtype=np.float64)
 
     @property
     def packed(self) -> tuple[float, int, int, int]:

@@ -1,4 +1,4 @@
-"""The rows that the 7L tables are built from."""
+"""The learned law of the CIR bridge given its ends."""
 
 import numpy as np
 import pytest
@@ -6,7 +6,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.special import ive, ndtr, ndtri
 
-from samplers.bridges.cir_law import NODES, log_ratio_quantiles, mean_coefficients, split
+from samplers.bridges import cir_network
+from samplers.bridges.cir_law import moments, part_quantiles, split
+from samplers.bridges.mixture import mixture_scores, positions_of
+from samplers.bridges.spline import NODES
 from samplers.exact import cir
 
 FINE = np.linspace(-6.5, 6.5, 833)
@@ -15,6 +18,18 @@ DENSITY = np.exp(-(FINE**2) / 2) / np.exp(-(FINE**2) / 2).sum()
 
 def powers(low, high):
     return st.floats(low, high).map(lambda power: 10.0**power)
+
+
+def log_ratio_quantiles(a, s0, w0, w1, scores=NODES):
+    parts = split(a, s0, w0, w1)
+    rows = part_quantiles(cir_network.shipped(), a, parts)
+    lowest, step, grid_scores = mixture_scores(parts.bounds, parts.masses, parts.shifts, rows, 64)
+    return lowest[:, None] + step[:, None] * positions_of(scores, grid_scores)
+
+
+@pytest.mark.parametrize("a", [0.0, 1e-3, 0.5, 0.999, 1.0, 3.0, 5e3])
+def test_compiled_moments_are_the_exact_ones(a):
+    assert moments(a) == pytest.approx(cir.moment_coefficients(a), rel=1e-12)
 
 
 def one_row(a, s0, w0, w1, scores=NODES):
@@ -44,7 +59,7 @@ def test_mean_and_variance_follow_from_the_bessel_count(size):
     z = 4 * w * a / np.sinh(a)
     count = z / 2 * ive(s0, z) / ive(s0 - 1, z)
     count_variance = z * z / 4 - count * (count + s0 - 1) if z < 1e6 else z / 4
-    per_w, per_s = mean_coefficients(a)
+    per_w, per_s = moments(a)[:2]
     variance_w, variance_s = cir.moment_coefficients(a)[2:]
     mean = per_w * 2 * w + per_s * (s0 + 2 * count)
     variance = variance_w * 2 * w + variance_s * (s0 + 2 * count) + 4 * per_s**2 * count_variance
