@@ -10,7 +10,8 @@ import numpy as np
 from pricer.analytic.heston.dynamics import Dynamics
 from pricer.market import Market
 from pricer.schemes.contract import Grid, Normals
-from pricer.schemes.heston.stepper import CHUNK, Calendar, HestonStepper, State, parameters_by_step, record, reset
+from pricer.schemes.heston.stepper import Calendar, HestonStepper, State, parameters_by_step, record, reset
+from pricer.schemes.tables.cells import CHUNK
 from samplers.kernels.compiled import kernel
 from samplers.support.checks import FloatArray
 

@@ -13,8 +13,9 @@ from samplers.support.checks import FloatArray, Numbers
 # The tables' sizes, here and below, are the smallest that keep the bias in benchmarks/accuracy.py under 0.5 bp.
 _SHARP, _SHEER = 0.02, 2e-4  # Below these s0 the end all but jumps away from zero, and its table needs finer nodes.
 _SMOOTH = 0.05  # Above it, tables that fit the cache move a price by under 0.1 bp.
+_ROUND = 0.3  # Below it, the integral may have two modes, and needs finer nodes.
 _LONG = 1 / 6  # Of the maturity.
-_FEWEST_CELLS = 7
+_FEWEST_CELLS = 2.5  # Within two deviations of the mean.
 
 
 class Borrowing(NamedTuple):
@@ -101,7 +102,7 @@ def _first(steps: Steps) -> Share:
     columns = 64 if s0 > _SMOOTH else 256
     ends = OctaveAxis.covering(w * steps.lowest[1], w * steps.highest[1], s0 / 8, columns, per_octave=64)
     end = EndTable(s0, lam * v0, 1.0, per_unit=128 if s0 > _SHARP else 512 if s0 > _SHEER else 4096)
-    integral = IntegralTable(a, s0, w * v0, ends, 1.0, 8 if s0 > 0.3 else 16, spacing=0.4, points=48 if s0 > _SMOOTH else 64)
+    integral = IntegralTable(a, s0, w * v0, ends, 1.0, 8 if s0 > _ROUND else 16, spacing=0.4, points=48 if s0 > _SMOOTH else 64)
     return Share(np.zeros(1, np.intp), end, integral)
 
 
@@ -116,17 +117,25 @@ def _later(steps: Steps, group: Group) -> list[Share]:
     integral = IntegralTable(float(steps.a[group[0]]), s0, ends, ends, 1.0, per_unit=4, spacing=0.8, points=32)
 
     # The errors of interpolation cancel over a cell. So a long step that starts in one or two needs its own axes.
-    shares, long = [], group[steps.h[group] > _LONG * steps.maturity]
-    for step in long.tolist():
-        low, high = steps.lowest[step] * per_v[step], steps.highest[step] * per_v[step]
-        if ends.cells_between(low, high) < _FEWEST_CELLS:
-            own = integral._replace(a=float(steps.a[step]), per_unit=8, spacing=integral.spacing / 2)
-            own = own._replace(starts=OctaveAxis.covering(low, high, s0 / 8, 3 * _FEWEST_CELLS, 32))
-            alone = np.array([step])
-            lam = OctaveAxis.covering(*steps.reach(alone, steps.lam_per_v), s0 / 2, rows // 2, 256)
-            shares.append(Share(alone, end._replace(starts=lam), own))
-            group = group[group != step]
+    long = group[steps.h[group] > _LONG * steps.maturity].tolist()
+    narrow = [step for step in long if ends.cells_between(*per_v[step] * steps.bulk(step, 2, 2)) < _FEWEST_CELLS]
+    shares = [_alone(steps, step, end, integral) for step in narrow]
+    if narrow:
+        group = group[~np.isin(group, narrow)]
     return [*shares, _sharing(steps, group, end, integral)] if group.size else shares
+
+
+def _alone(steps: Steps, step: int, end: EndTable, integral: IntegralTable) -> Share:
+    group, s0, (low, high) = np.array([step]), end.s0, steps.bulk(step, 6, 16).tolist()
+    lam, w = float(steps.lam_per_v[step]), float(steps.w_per_v[step])
+    integral = integral._replace(
+        a=float(steps.a[step]),
+        starts=OctaveAxis.covering(w * low, w * high, s0 / 8, 24, 32),
+        ends=OctaveAxis.covering(*steps.reach(group, steps.w_per_v, at_end=True), s0 / 8, 96, 64),
+        per_unit=4 if s0 > _ROUND else 8,
+        spacing=0.4,
+    )
+    return Share(group, end._replace(starts=OctaveAxis.covering(lam * low, lam * high, s0 / 2, 64, 256)), integral)
 
 
 def _sharing(steps: Steps, group: Group, end: EndTable, integral: IntegralTable) -> Share:

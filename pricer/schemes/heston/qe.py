@@ -13,7 +13,8 @@ from scipy.special import exprel, log_ndtr
 from pricer.analytic.heston.dynamics import Dynamics
 from pricer.market import Market
 from pricer.schemes.contract import Grid, Normals
-from pricer.schemes.heston.stepper import CHUNK, Calendar, HestonStepper, State, parameters_by_step, record, reset
+from pricer.schemes.heston.stepper import Calendar, HestonStepper, State, parameters_by_step, record, reset, workspace
+from pricer.schemes.tables.cells import CHUNK, Singles
 from samplers.kernels.compiled import inline, kernel
 from samplers.kernels.vectormath import f32, log32, polynomial
 from samplers.support.checks import FloatArray
@@ -21,6 +22,7 @@ from samplers.support.checks import FloatArray
 _STEPS_A_YEAR = 32  # The most that Andersen's tests take. A step is also kept short beside 1 / kappa and 1 / xi.
 _SWITCH = 1.5  # Andersen's psi_c: the variance over the squared mean at which the exponential branch takes over.
 _LEAST_XI = 1e-7  # The step divides by xi. Its effect on a price is of the order of this floor.
+_SIZE, _PSI, _MOVE, _CORRECTION = range(0, 4 * CHUNK, CHUNK)  # The rows of the scratch array.
 
 
 class HestonQE:
@@ -46,7 +48,7 @@ class _Stepper(HestonStepper):
         self._constants = _constants(*parameters_by_step(model, grid))
 
     def run(self, state: State, normals: Normals, out: FloatArray) -> None:
-        _steps(*state, normals, self._constants, self.calendar, out)
+        _steps(*state, workspace.lookup[-1], normals, self._constants, self.calendar, out)
 
 
 def _constants(h: FloatArray, kappa: FloatArray, theta: FloatArray, xi: FloatArray, rho: FloatArray) -> FloatArray:
@@ -92,6 +94,7 @@ def _steps(
     integral: FloatArray,
     log_spot: FloatArray,
     residual: FloatArray,
+    scratch: Singles,
     normals: Normals,
     constants: FloatArray,
     calendar: Calendar,
@@ -105,15 +108,20 @@ def _steps(
             h, m0, decay, s0, s1, tilt, own = constants[step]
             z_variance, z_spot = normals[0, step, first:], normals[-1, step, first:]
             for i in range(count):
-                start = variance[i]
-                mean = m0 + decay * start
-                size = max(f32(mean), f32(1e-18))
-                psi = f32(s0 + s1 * start) / (size * size)
-                smooth = _quadratic(size, psi, f32(tilt), z_variance[i])
-                rough = _exponential(size, psi, f32(tilt), z_variance[i])
-                move = smooth[0] if psi <= f32(_SWITCH) else rough[0]
-                correction = smooth[1] if psi <= f32(_SWITCH) else rough[1]
-                variance[i] = max(mean + move, 0.0)
+                size = scratch[_SIZE + i] = max(f32(m0 + decay * variance[i]), f32(1e-18))
+                scratch[_PSI + i] = f32(s0 + s1 * variance[i]) / (size * size)
+            for i in range(count):
+                smooth = _quadratic(scratch[_SIZE + i], scratch[_PSI + i], f32(tilt), z_variance[i])
+                scratch[_MOVE + i], scratch[_CORRECTION + i] = smooth
+            if not s0 < _SWITCH * m0 * m0:  # psi is largest at v = 0.
+                for i in range(count):
+                    move, correction = _exponential(scratch[_SIZE + i], scratch[_PSI + i], f32(tilt), z_variance[i])
+                    is_rough = scratch[_PSI + i] > f32(_SWITCH)
+                    scratch[_MOVE + i] = move if is_rough else scratch[_MOVE + i]
+                    scratch[_CORRECTION + i] = correction if is_rough else scratch[_CORRECTION + i]
+            for i in range(count):
+                start, move, correction = variance[i], scratch[_MOVE + i], scratch[_CORRECTION + i]
+                variance[i] = max(m0 + decay * start + move, 0.0)
                 area = 0.5 * h * (start + variance[i])
                 integral[i] += area
                 log_spot[i] += tilt * move - correction - 0.5 * own * area

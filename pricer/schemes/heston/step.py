@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pricer.schemes.contract import Normals
-from pricer.schemes.heston.stepper import CHUNK, Calendar, record, reset
-from pricer.schemes.tables.cells import Singles, along_last_axis, fetch
+from pricer.schemes.heston.stepper import Calendar, record, reset
+from pricer.schemes.tables.cells import CHUNK, Singles, corners_of, fetch
 from pricer.schemes.tables.nodes import REACH, cell, lerp
 from pricer.schemes.tables.octaves import AXIS, locate, unpacked
 from samplers.kernels.compiled import inline, kernel
@@ -59,8 +59,8 @@ def run_steps(
     integral: FloatArray,
     log_spot: FloatArray,
     residual: FloatArray,
-    nodes: NDArray[np.int32],
-    cells: Singles,
+    places: NDArray[np.int32],
+    corners: Singles,
     scratch: Singles,
     normals: Normals,
     coefficients: Records,
@@ -93,11 +93,11 @@ def run_steps(
             for i in range(count):
                 index, down[i] = locate(on_lam_axis * start[i], lam_axis)
                 node, along[i] = cell(z1[i], per_unit1)
-                nodes[i] = end_origin + index * width1 + node
-            fetch(tables, nodes, count, cells)
+                places[i] = 4 * (end_origin + index * width1 + node)
+            fetch(tables, places, along, count, corners)
 
             for i in range(count):
-                low, high, count_low, count_high = along_last_axis(cells, i, along[i])
+                low, high, count_low, count_high = corners_of(corners, i)
                 departure, lam = max(lerp(low, high, down[i]), f32(-1)), lam_per_v * start[i]
                 extra_count = lam * max(lerp(count_low, count_high, down[i]), f32(-1))
                 mean = f32(inflow) + f32(decay) * start[i]
@@ -112,11 +112,11 @@ def run_steps(
                 index, down[i] = locate(on_w_axis * start[i], start_axis)
                 column, across[i] = locate(on_w_axis * end[i], end_axis)
                 node, along[i] = cell(z2[i], per_unit2)
-                nodes[i] = integral_origin + (index * end_cells + column) * width2 + node
-            fetch(tables, nodes, count, cells)
+                places[i] = 4 * (integral_origin + (index * end_cells + column) * width2 + node)
+            fetch(tables, places, along, count, corners)
 
             for i in range(count):
-                low_low, low_high, high_low, high_high = along_last_axis(cells, i, along[i])
+                low_low, low_high, high_low, high_high = corners_of(corners, i)
                 departure = lerp(lerp(low_low, low_high, across[i]), lerp(high_low, high_high, across[i]), down[i])
                 excess = area[i] * max(spread * departure, f32(-1))
                 area[i] += excess

@@ -11,14 +11,12 @@ from pricer.analytic.heston.dynamics import Dynamics
 from pricer.market import Market
 from pricer.paths import GaussianPaths, Paths
 from pricer.schemes.contract import Grid, Normals
+from pricer.schemes.tables.cells import CHUNK
 from samplers.kernels.compiled import inline
 from samplers.kernels.vectormath import exp_of32, log
 from samplers.support.checks import FloatArray
 
 Scalar = TypeVar("Scalar", bound=np.generic)
-
-CHUNK = 256
-"""Paths that go through all their steps together, so that their state stays in the first-level cache."""
 
 State = tuple[FloatArray, FloatArray, FloatArray, FloatArray]
 """For a chunk: v, its integral, log(spot / forward), and the variance of the noise not drawn in that."""
@@ -38,8 +36,8 @@ class _Workspace(threading.local):
 
     def __init__(self) -> None:
         self.state = cast(State, tuple(_aligned(CHUNK, np.float64) for _ in range(4)))
-        self.lookup = _aligned(CHUNK, np.int32), _aligned(8 * CHUNK, np.float32), _aligned(8 * CHUNK, np.float32)
-        """For a scheme with tables: each path's node, its cell, and eight rows of scratch."""
+        self.lookup = _aligned(CHUNK, np.int32), _aligned(4 * CHUNK, np.float32), _aligned(8 * CHUNK, np.float32)
+        """For a scheme with tables: each path's place in one, its cell's corners, and eight rows of scratch."""
 
 
 def _aligned(size: int, dtype: type[Scalar]) -> NDArray[Scalar]:

@@ -26,8 +26,8 @@ _MARGIN = 1.05  # Room on the axes for the variance of a bumped model.
 class Steps:
     """Every attribute but `maturity` is an array over steps.
 
-    `mean`, `lowest` and `highest` are of the variance, and have one more entry: at each step's start, and at the last
-    one's end. Paths leave that range with a probability of 1e-8.
+    `mean`, `deviation`, `lowest` and `highest` are of the variance, and have one more entry: at each step's start, and
+    at the last one's end. Paths leave that range with a probability of 1e-8.
 
     The tables take the shapes of `s0`, about the true means. float32 cannot resolve a law at s0 = 0, so `true_s0` is
     raised to `least_s0`, a small share of what the variance itself adds.
@@ -37,10 +37,10 @@ class Steps:
         parameters = parameters_by_step(model, grid)
         self.h, self.maturity = parameters[0], float(grid.times[-1] - grid.start)
         self.coefficients = cast(Records, np.empty(self.h.size, COEFFICIENTS))
-        terms, ranges = np.empty((6, self.h.size)), np.empty((3, self.h.size + 1))
+        terms, ranges = np.empty((6, self.h.size)), np.empty((4, self.h.size + 1))
         size = _describe(float(model.v0), self.maturity, parameters, self.coefficients, terms, ranges)
         self.a, self.lam_per_v, self.w_per_v, self.true_s0, self.least_s0, self.s0 = terms
-        self.mean, self.lowest, self.highest = ranges
+        self.mean, self.lowest, self.highest, self.deviation = ranges
         if size < _LEAST_SIZE:
             raise ValueError(
                 f"xi {parameters[3].max():g} is too large for 7L beside so little variance: (2 kappa theta + v0 / T) / "
@@ -57,6 +57,12 @@ class Steps:
         """The range of a multiple of the variance, at the starts of some steps or at their ends."""
         times, scale = group + at_end, per_v[group]
         return min((self.lowest[times] * scale).tolist()), max((self.highest[times] * scale).tolist())
+
+    def bulk(self, step: int, below: float, above: float) -> FloatArray:
+        """The variances so many deviations from the mean at a step's start, with room for a bump."""
+        mean, deviation = self.mean[step], self.deviation[step]
+        low, high = (mean - below * deviation) / _MARGIN, (mean + above * deviation) * _MARGIN
+        return np.array([max(low, self.lowest[step]), min(high, self.highest[step])])
 
     def alike(self) -> list[Group]:
         """The steps after the first, in groups so nearly equal that one table of the integral serves each."""
@@ -76,8 +82,8 @@ def _describe(
     v0: float, maturity: float, parameters: FloatArray, rows: Records, terms: FloatArray, ranges: FloatArray
 ) -> float:
     """Fills in the attributes of `Steps`, and returns the least s0 + v / (xi^2 T), which sizes the widest law."""
-    mean, width, most = v0, 0.0, v0
-    ranges[0, 0] = ranges[1, 0] = ranges[2, 0] = v0
+    mean, variance, width, most = v0, 0.0, 0.0, v0
+    ranges[0, 0], ranges[1, 0], ranges[2, 0], ranges[3, 0] = v0, v0, v0, 0.0
     for step in range(rows.size):
         h, kappa, theta, rho = parameters[0, step], parameters[1, step], parameters[2, step], parameters[4, step]
         xi, row = max(parameters[3, step], _LEAST_XI), rows[step]
@@ -89,11 +95,12 @@ def _describe(
         row.kappa, row.leverage, row.own = kappa, rho / xi, 1 - rho * rho
         terms[0, step], terms[1, step], terms[2, step] = kappa * h / 2, row.lam_per_v, 1 / (xi * xi * h)
         terms[3, step] = 2 * kappa * theta / (xi * xi)
+        variance = variance * row.decay * row.decay + scale * (2 * row.decay * mean + row.inflow)
         # The root of the variance has tails no heavier than a normal's of variance width / 2.
         mean, width = mean * row.decay + row.inflow, width * row.decay + scale
         low, high = max(math.sqrt(mean) - 4 * math.sqrt(width), 0.0), math.sqrt(mean) + 4 * math.sqrt(width)
         ranges[0, step + 1], ranges[1, step + 1], ranges[2, step + 1] = mean, low * low / _MARGIN, high * high * _MARGIN
-        most = max(most, mean)
+        ranges[3, step + 1], most = math.sqrt(variance), max(most, mean)
     size = math.inf
     for step in range(rows.size):
         xi = max(parameters[3, step], _LEAST_XI)

@@ -2,7 +2,7 @@
 
 A gather instruction costs about a cycle for each number that it fetches. So a table is laid out with the eight
 numbers of each cell side by side, and a look-up takes three loops over a few hundred paths: find each path's cell,
-load the cells and transpose them, and interpolate. All three run on whole SIMD registers, on any CPU.
+load the cells, interpolate along the last axis and transpose, and interpolate along the others. All three run on whole SIMD registers, on any CPU.
 """
 
 from collections.abc import Sequence
@@ -14,10 +14,12 @@ from numba import types
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
-from pricer.schemes.tables.nodes import lerp
 from samplers.kernels.compiled import inline, kernel
 
 Singles = NDArray[np.float32]
+
+CHUNK = 256
+"""Paths that go through all their steps together, so that their state stays in the first-level cache."""
 
 
 @kernel
@@ -39,54 +41,56 @@ def interleave(values: Singles, out: Singles) -> None:
 
 
 @intrinsic
-def _fetch_sixteen(typing_context: Any, table: Any, nodes: Any, first: Any, cells: Any) -> Any:
-    """cells[k * cells.size // 8 + i] = table[4 * nodes[i] + k], for 16 values of i from `first` and eight of k."""
+def _fetch_sixteen(typing_context: Any, table: Any, places: Any, fractions: Any, first: Any, corners: Any) -> Any:
+    """`fetch` for 16 paths from `first`. No shuffle crosses a 128-bit lane, which is slow on many CPUs."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        table, nodes, cells = (context.make_array(signature.args[n])(context, builder, args[n]) for n in (0, 1, 3))
-        first, whole = args[2], args[2].type
+        table, places, fractions, corners = (
+            context.make_array(signature.args[n])(context, builder, args[n]) for n in (0, 1, 2, 4)
+        )
+        first, whole = args[3], args[3].type
 
         def vector_at(array: Any, index: Any, lanes: int) -> Any:
             return builder.bitcast(builder.gep(array.data, [index]), ir.VectorType(ir.FloatType(), lanes).as_pointer())
 
-        def cell_of(path: int) -> Any:
-            node = builder.zext(builder.load(builder.gep(nodes.data, [builder.add(first, whole(path))])), whole)
-            return builder.load(vector_at(table, builder.mul(node, whole(4)), 8), align=4)
-
         def shuffle(left: Any, right: Any, lanes: Sequence[int], quarters: Sequence[int] = (0, 4, 8, 12)) -> Any:
             mask = [quarter + lane for quarter in quarters for lane in lanes]
-            return builder.shuffle_vector(left, right, ir.Constant(ir.VectorType(ir.IntType(32), 16), mask))
+            return builder.shuffle_vector(left, right, ir.Constant(ir.VectorType(ir.IntType(32), len(mask)), mask))
 
-        def planes_of(path: int) -> list[Any]:
-            """For eight paths, by four 4 x 4 transposes side by side. The quarters alternate between the two nodes."""
-            rows = [shuffle(cell_of(path + i), cell_of(path + i + 4), range(4)) for i in range(4)]
-            pairs = [[shuffle(rows[i], rows[i + 1], (n, n + 16, n + 1, n + 17)) for i in (0, 2)] for n in (0, 2)]
-            return [shuffle(left, right, (n, n + 1, n + 16, n + 17)) for left, right in pairs for n in (0, 2)]
+        def side_by_side(starts: Sequence[Any]) -> Any:
+            a, b, c, d = (builder.load(vector_at(table, start, 4), align=4) for start in starts)
+            return shuffle(shuffle(a, b, range(8), [0]), shuffle(c, d, range(8), [0]), range(16), [0])
 
-        for plane, halves in enumerate(zip(planes_of(0), planes_of(8), strict=True)):
-            for node in range(2):
-                row = shuffle(*halves, range(4), quarters=range(4 * node, 32, 8))
-                row_start = builder.mul(builder.lshr(cells.nitems, whole(3)), whole(4 * node + plane))
-                builder.store(row, vector_at(cells, builder.add(row_start, first), 16), align=4)
+        def interpolated(path: int) -> Any:
+            """The four corners of this path, then of the paths 4, 8 and 12 after it."""
+            addresses = (builder.gep(places.data, [builder.add(first, whole(n))]) for n in range(path, 16, 4))
+            starts = [builder.zext(builder.load(address), whole) for address in addresses]
+            low, high = side_by_side(starts), side_by_side([builder.add(start, whole(4)) for start in starts])
+            rise = builder.fmul(shuffle(along, along, [path] * 4), builder.fsub(high, low), flags=["contract"])
+            return builder.fadd(low, rise, flags=["contract"])
 
-    return types.void(table, nodes, types.intp, cells), generate
+        along = builder.load(vector_at(fractions, first, 16), align=4)
+        rows = [interpolated(path) for path in range(4)]
+        pairs = [[shuffle(rows[i], rows[i + 1], (n, n + 16, n + 1, n + 17)) for i in (0, 2)] for n in (0, 2)]
+        planes = [shuffle(left, right, (n, n + 1, n + 16, n + 17)) for left, right in pairs for n in (0, 2)]
+        for corner, plane in enumerate(planes):
+            builder.store(plane, vector_at(corners, builder.add(whole(corner * CHUNK), first), 16), align=4)
+
+    return types.void(table, places, fractions, types.intp, corners), generate
 
 
 @inline
-def fetch(table: Singles, nodes: NDArray[np.int32], count: int, cells: Singles) -> None:
-    """Copies the cell at each of the first `count` nodes. 16 divides `nodes.size`, and `cells` is 8 times as long."""
+def fetch(table: Singles, places: NDArray[np.int32], fractions: Singles, count: int, corners: Singles) -> None:
+    """Interpolates each path's cell, which begins at its place in the table, between its two nodes on the last axis.
+
+    `places` and `fractions` are `CHUNK` long, and `corners` has four such rows.
+    """
     for i in range(np.uint64(count), np.uint64((count + 15) & ~15)):
-        nodes[i] = 0
+        places[i] = 0
     for first in range(0, count, 16):
-        _fetch_sixteen(table, nodes, first, cells)
+        _fetch_sixteen(table, places, fractions, first, corners)
 
 
 @inline
-def along_last_axis(cells: Singles, i: int, fraction: Any) -> Any:
-    """The four planes of the i-th cell fetched, each interpolated between its two nodes."""
-    size = np.uint64(cells.size >> 3)
-
-    def plane(k: int) -> Any:
-        return lerp(cells[np.uint64(k) * size + np.uint64(i)], cells[np.uint64(k + 4) * size + np.uint64(i)], fraction)
-
-    return plane(0), plane(1), plane(2), plane(3)
+def corners_of(corners: Singles, i: int) -> tuple[np.float32, np.float32, np.float32, np.float32]:
+    return corners[i], corners[CHUNK + i], corners[2 * CHUNK + i], corners[3 * CHUNK + i]
