@@ -162,4 +162,6 @@ def _log1p(z: complex) -> complex:
     if z == 0:
         return 0j
     growth = z.real * (2 + z.real) + z.imag * z.imag
-    return complex((math.log1p(growth) if growth > -0.5 else math.log(_norm(1 + z))) / 2, math.atan2(z.imag, 1 + z.real))
+    return complex(
+        (math.log1p(growth) if growth > -0.5 else math.log(_norm(1 + z))) / 2, math.atan2(z.imag, 1 + z.real)
+    )

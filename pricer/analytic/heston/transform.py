@@ -67,7 +67,9 @@ class Increments:
         return not (moves and spans[:, 0].any())
 
     def mean_of_exponential(self) -> float:
-        is_martingale = all(weight + offset in (0, 1) and not stake for *_, weight, offset, stake in self.spans.tolist())
+        is_martingale = all(
+            weight + offset in (0, 1) and not stake for *_, weight, offset, stake in self.spans.tolist()
+        )
         return 1.0 if is_martingale else float(np.exp(self.real_log_moment(np.ones(1))[0]))
 
     def log_moment(self, u: ComplexArray) -> ComplexArray:

@@ -28,19 +28,19 @@ _MOST_PARTS = 4
 
 
 def log_ratios(a: float, s0: float, w0: FloatArray, w1: FloatArray, per_unit: int, points: int) -> Singles:
-    """For each pair of ends, a row of log(quantile of J / E J) at `normal_nodes(per_unit)`.
+    """For each pair of ends, a row of log(quantile of J / E J) at `normal_nodes(per_unit)`. One w0 may serve all.
 
     The parts are mixed on an even grid of so many `points` in that log. A law wider than any in training takes the
     widest trained shape. The integral's mean is then below 2e-6 xi^2 h^2, so its shape cannot matter to a price.
     """
-    bounds, parts = np.zeros(len(w0) + 1, np.intp), np.empty((4, _MOST_PARTS * len(w0)))
+    bounds, parts = np.zeros(len(w1) + 1, np.intp), np.empty((4, _MOST_PARTS * len(w1)))
     _split(a, s0, w0 + w1, *count_rules(s0, count_intensity(a, w0, w1)), bounds, *parts)
     masses, shifts, shares, spreads = parts[:, : bounds[-1]]
     rows = _part_quantiles(a, shares, spreads)
 
-    grids, on_grid = np.empty((2, len(w0), 1), f32), np.empty(rows.shape, f32)
+    grids, on_grid = np.empty((2, len(w1), 1), f32), np.empty(rows.shape, f32)
     _onto_grids(bounds, shifts, rows, points, grids, on_grid)
-    tails = np.empty((len(w0), points), f32)
+    tails = np.empty((len(w1), points), f32)
     _mix(bounds, masses, crossings(on_grid, points).reshape(-1), np.empty((2, points), f32), tails)
     to_scores(tails.reshape(-1), -REACH, float(per_unit))
     logs = crossings(tails, node_count(per_unit))
@@ -133,8 +133,7 @@ def _part_quantiles(a: float, shares: FloatArray, spreads: FloatArray) -> FloatA
     values = cir_network.features(memory, shares, spreads).T
     for matrix, bias in zip(matrices[:-1], biases[:-1], strict=True):
         values = matrix.T @ values
-        values += bias[:, None]
-        _tanh(values.reshape(-1))
+        _activate(values.reshape(-1), bias)
     departures = values.T @ matrices[-1]
     departures += biases[-1]
     unit = cir_network.departure_unit(memory, spreads)
@@ -142,7 +141,12 @@ def _part_quantiles(a: float, shares: FloatArray, spreads: FloatArray) -> FloatA
 
 
 @kernel
-def _tanh(values: Singles) -> None:
+def _activate(values: Singles, bias: Singles) -> None:
+    """tanh(values + bias), where `values` is a row for each unit, flattened."""
+    width = np.uint64(values.size // bias.size)
+    for unit in range(np.uint64(bias.size)):
+        for i in range(width):
+            values[unit * width + i] += bias[unit]
     for i in range(values.size):
         values[i] = exp32(f32(2) * min(values[i], f32(20)))
     for i in range(values.size):
@@ -150,7 +154,9 @@ def _tanh(values: Singles) -> None:
 
 
 @kernel
-def _onto_grids(bounds: Bounds, shifts: FloatArray, rows: FloatArray, points: int, grids: Singles, out: Singles) -> None:
+def _onto_grids(
+    bounds: Bounds, shifts: FloatArray, rows: FloatArray, points: int, grids: Singles, out: Singles
+) -> None:
     """Each pair's grid, as its first value and its step, and its parts' quantiles counted in those steps."""
     for pair in range(bounds.size - 1):
         lowest, highest = math.inf, -math.inf

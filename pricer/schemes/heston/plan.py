@@ -102,7 +102,9 @@ def _first(steps: Steps) -> Share:
     columns = 64 if s0 > _SMOOTH else 256
     ends = OctaveAxis.covering(w * steps.lowest[1], w * steps.highest[1], s0 / 8, columns, per_octave=64)
     end = EndTable(s0, lam * v0, 1.0, per_unit=128 if s0 > _SHARP else 512 if s0 > _SHEER else 4096)
-    integral = IntegralTable(a, s0, w * v0, ends, 1.0, 8 if s0 > _ROUND else 16, spacing=0.4, points=48 if s0 > _SMOOTH else 64)
+    integral = IntegralTable(
+        a, s0, w * v0, ends, 1.0, 8 if s0 > _ROUND else 16, spacing=0.4, points=48 if s0 > _SMOOTH else 64
+    )
     return Share(np.zeros(1, np.intp), end, integral)
 
 

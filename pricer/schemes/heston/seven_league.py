@@ -58,6 +58,13 @@ class _Shelf(NamedTuple):
                 table.fill(values[place])
         return _Shelf(values, places)
 
+    def layout(self, share: plan.Share) -> tuple[object, ...]:
+        """The fields of a `LAYOUT` record."""
+        _, end, integral, _ = share
+        axes = [axis if isinstance(axis, OctaveAxis) else _POINT for axis in (end.starts, integral.starts)]
+        places = [(self.places[table].start // 4, table.per_unit, table.stretch) for table in (end, integral)]
+        return axes[0].packed, axes[1].packed, integral.ends.packed, *places, integral.ends.size - 1
+
 
 @lru_cache(maxsize=8)
 def _new_shelf(tables: tuple[Table, ...]) -> _Shelf:
@@ -83,16 +90,11 @@ class SevenLeagueStepper(HestonStepper):
         self._inputs, self._steps, self._shares, self._is_rough = (model, market, grid), steps, shares, is_rough
         tables = tuple(dict.fromkeys(table for share in shares for table in (share.end, share.integral)))
         self._shelf = _new_shelf(tables) if shelf is None else shelf.holding(tables)
-        rows = self._coefficients = cast(Records, steps.coefficients.copy())
-        self._layouts = cast(Records, np.empty(len(rows), LAYOUT))
-        for share in shares:
-            group, end, integral, _ = share
-            rows["end_axis_per_v"][group] = steps.lam_per_v[group] / end.stretch
-            rows["integral_axis_per_v"][group] = steps.w_per_v[group] / integral.stretch
-            rows["spread"][group] = share.spreads()
-            axes = [axis if isinstance(axis, OctaveAxis) else _POINT for axis in (end.starts, integral.starts)]
-            places = [(self._shelf.places[table].start // 4, table.per_unit) for table in (end, integral)]
-            self._layouts[group] = (*(axis.packed for axis in (*axes, integral.ends)), *places, integral.ends.size - 1)
+        spreads, share_of_step = np.empty(steps.h.size), np.empty(steps.h.size, np.intp)
+        for n, share in enumerate(shares):
+            spreads[share.steps], share_of_step[share.steps] = share.spreads(), n
+        layouts = cast(Records, np.array([self._shelf.layout(share) for share in shares], LAYOUT))
+        self._arrays = steps.coefficients, spreads, share_of_step, layouts, self._shelf.values
 
     def near(self, model: Dynamics, market: Market, grid: Grid) -> "SevenLeagueStepper":
         """The stepper for a bumped model, market or grid, on this one's axes and with the tables that stay the same.
@@ -112,5 +114,4 @@ class SevenLeagueStepper(HestonStepper):
         return SevenLeagueStepper(*self._inputs, self._steps, shares, is_rough=True)
 
     def run(self, state: State, normals: Normals, out: FloatArray) -> None:
-        tables = self._shelf.values
-        run_steps(*state, *workspace.lookup, normals, self._coefficients, self._layouts, tables, self.calendar, out)
+        run_steps(*state, *workspace.lookup, normals, *self._arrays, self.calendar, out)

@@ -26,16 +26,13 @@ COEFFICIENTS = np.dtype(
         # E v1 = inflow + decay v0.
         ("inflow", "f8"),
         ("decay", "f8"),
+        # The tables' coordinates, per unit of variance.
         ("lam_per_v", "f8"),
-        # The coordinates on the tables' axes, per unit of variance.
-        ("end_axis_per_v", "f8"),
-        ("integral_axis_per_v", "f8"),
+        ("w_per_v", "f8"),
         # E[I | ends] = area_base + area_per_v (v0 + v1) + area_per_count E[n | ends].
         ("area_base", "f8"),
         ("area_per_v", "f8"),
         ("area_per_count", "f8"),
-        # Scales the integral's departures, in a step that borrows the table of a nearly equal one.
-        ("spread", "f8"),
         ("kappa", "f8"),
         ("leverage", "f8"),  # rho / xi
         ("own", "f8"),  # 1 - rho^2
@@ -43,11 +40,12 @@ COEFFICIENTS = np.dtype(
 )
 """A step's constants."""
 
-_TABLE = np.dtype([("origin", "i4"), ("per_unit", "i4")])
+_TABLE = np.dtype([("origin", "i4"), ("per_unit", "i4"), ("stretch", "f8")])
 LAYOUT = np.dtype(
-    [("lam", AXIS), ("starts", AXIS), ("ends", AXIS), ("end", _TABLE), ("integral", _TABLE), ("end_cells", "i4")]
+    [("lam", AXIS), ("starts", AXIS), ("ends", AXIS), ("end", _TABLE), ("integral", _TABLE), ("end_cells", "i4")],
+    align=True,
 )
-"""A step's axes and, for the table of its end and that of its integral, their first node and nodes a unit."""
+"""The axes of some steps and, for each of their two tables, its first node, its nodes a unit and its stretch."""
 
 # The rows of the scratch array, each CHUNK long. Constant offsets let LLVM see that they are disjoint.
 _START, _END, _AREA, _SURPRISE, _DOWN, _ACROSS, _ALONG = range(0, 7 * CHUNK, CHUNK)
@@ -64,12 +62,16 @@ def run_steps(
     scratch: Singles,
     normals: Normals,
     coefficients: Records,
+    spreads: FloatArray,
+    shares: NDArray[np.intp],
     layouts: Records,
     tables: Singles,
     calendar: Calendar,
     out: FloatArray,
 ) -> None:
-    """`coefficients` and `layouts` have a record for each step. Arrays come singly, so LLVM knows they are disjoint."""
+    """Each step has `coefficients`, a share, which picks its layout, and a spread, which scales the integral's
+    departures if it borrows the table of a nearly equal step. Arrays come singly, so LLVM knows they are disjoint.
+    """
     state = v, total, x, rest = variance, integral, log_spot, residual
     start, end, area, surprise = scratch[_START:], scratch[_END:], scratch[_AREA:], scratch[_SURPRISE:]
     down, across, along = scratch[_DOWN:], scratch[_ACROSS:], scratch[_ALONG:]
@@ -77,15 +79,15 @@ def run_steps(
         count = min(CHUNK, normals.shape[2] - first)
         reset(state, calendar)
         for step in range(len(coefficients)):
-            row, layout = coefficients[step], layouts[step]
+            row, layout = coefficients[step], layouts[shares[step]]
             lam_axis, start_axis, end_axis = unpacked(layout.lam), unpacked(layout.starts), unpacked(layout.ends)
             end_origin, integral_origin = layout.end.origin, layout.integral.origin
             per_unit1, per_unit2 = layout.end.per_unit, layout.integral.per_unit
             width1, width2, end_cells = _width(per_unit1), _width(per_unit2), layout.end_cells
             inflow, decay, lam_per_v = row.inflow, row.decay, f32(row.lam_per_v)
-            on_lam_axis, on_w_axis = f32(row.end_axis_per_v), f32(row.integral_axis_per_v)
+            on_lam_axis, on_w_axis = f32(row.lam_per_v / layout.end.stretch), f32(row.w_per_v / layout.integral.stretch)
             area_base, area_per_v, area_per_count = f32(row.area_base), f32(row.area_per_v), f32(row.area_per_count)
-            spread, kappa, leverage, own = f32(row.spread), f32(row.kappa), f32(row.leverage), f32(row.own)
+            spread, kappa, leverage, own = f32(spreads[step]), f32(row.kappa), f32(row.leverage), f32(row.own)
             z1, z2, z3 = normals[0, step, first:], normals[1, step, first:], normals[-1, step, first:]
 
             for i in range(count):

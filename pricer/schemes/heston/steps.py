@@ -90,10 +90,10 @@ def _describe(
         span = -math.expm1(-kappa * h) / kappa if kappa * h > 1e-17 else h
         scale, (per_w, per_s, _, _) = xi * xi * span / 2, cir_law.moments(kappa * h / 2)
         row.inflow, row.decay = kappa * theta * span, math.exp(-kappa * h)
-        row.lam_per_v, row.area_per_v = row.decay / scale, per_w * h
+        row.lam_per_v, row.w_per_v, row.area_per_v = row.decay / scale, 1 / (xi * xi * h), per_w * h
         row.area_base, row.area_per_count = 2 * per_s * kappa * theta * h * h, 2 * per_s * xi * h * xi * h
         row.kappa, row.leverage, row.own = kappa, rho / xi, 1 - rho * rho
-        terms[0, step], terms[1, step], terms[2, step] = kappa * h / 2, row.lam_per_v, 1 / (xi * xi * h)
+        terms[0, step], terms[1, step], terms[2, step] = kappa * h / 2, row.lam_per_v, row.w_per_v
         terms[3, step] = 2 * kappa * theta / (xi * xi)
         variance = variance * row.decay * row.decay + scale * (2 * row.decay * mean + row.inflow)
         # The root of the variance has tails no heavier than a normal's of variance width / 2.

@@ -67,16 +67,22 @@ class IntegralTable(NamedTuple):
     def fill(self, out: Singles) -> None:
         departures = self._logs()
         _expm1(departures.reshape(-1))
-        departures = unbiased_along(0, _nodes(self.starts), unbiased_along(1, self.ends.nodes, departures))
+        departures = unbiased_along(0, _nodes(self.starts), unbiased_along(1, _nodes(self.ends), departures))
         interleave(centred(departures, self.per_unit), out)
 
     def _logs(self) -> Singles:
         """log(1 + departure) at every node, interpolated from a few pairs of ends."""
-        (starts, to_starts), (ends, to_ends) = (_coarsened(axis, self.spacing) for axis in (self.starts, self.ends))
+        ends, to_ends = _coarsened(self.ends, self.spacing)
+        if not isinstance(self.starts, OctaveAxis):
+            return to_ends @ self._law(np.array([self.starts]), ends)[None]
+        starts, to_starts = _coarsened(self.starts, self.spacing)
         first, second, places = _pairs(starts.size, ends.size, self.starts == self.ends)
-        w0, w1 = self.stretch * starts[first], self.stretch * ends[second]
-        logs = to_ends @ cir_integral.log_ratios(self.a, self.s0, w0, w1, self.per_unit, self.points)[places]
+        logs = to_ends @ self._law(starts[first], ends[second])[places]
         return (to_starts @ logs.reshape(starts.size, -1)).reshape(-1, *logs.shape[1:])
+
+    def _law(self, starts: FloatArray, ends: FloatArray) -> Singles:
+        w0, w1 = self.stretch * starts, self.stretch * ends
+        return cir_integral.log_ratios(self.a, self.s0, w0, w1, self.per_unit, self.points)
 
 
 @kernel
@@ -85,6 +91,7 @@ def _expm1(values: Singles) -> None:
         values[i] = expm1_32(values[i])
 
 
+@lru_cache(maxsize=64)
 def _nodes(axis: OctaveAxis | float) -> FloatArray:
     return axis.nodes if isinstance(axis, OctaveAxis) else np.array([axis])
 
@@ -104,13 +111,9 @@ def _pairs(starts: int, ends: int, is_symmetric: bool) -> tuple[NDArray[np.intp]
     return first, second, places
 
 
-def _coarsened(axis: OctaveAxis | float, spacing: float) -> tuple[FloatArray, Singles]:
-    """Where to run the network, `spacing` apart in the log, and the matrix that interpolates to the axis's nodes."""
-    return _coarse_axis(axis, spacing) if isinstance(axis, OctaveAxis) else (np.array([axis]), np.ones((1, 1), f32))
-
-
 @lru_cache(maxsize=64)
-def _coarse_axis(axis: OctaveAxis, spacing: float) -> tuple[FloatArray, Singles]:
+def _coarsened(axis: OctaveAxis, spacing: float) -> tuple[FloatArray, Singles]:
+    """Where to run the network, `spacing` apart in the log, and the matrix that interpolates to the axis's nodes."""
     logs = np.log(axis.nodes + axis.offset)
     span = float(logs[-1] - logs[0])
     count = max(6, 3 + int(span / spacing))
