@@ -172,7 +172,7 @@ def _onto_grids(
 
 @kernel
 def _mix(bounds: Bounds, masses: FloatArray, places: Singles, sums: Singles, tails: Singles) -> None:
-    """Each mixture's probabilities on its grid, as `to_scores` takes them, from its parts' `places` among their nodes."""
+    """Each mixture's probabilities on its grid, as `to_scores` takes them, from its parts' `places` in their rows."""
     points = tails.shape[1]
     for i in range(places.size):
         score = places[i] * f32(spline.SPACING) - f32(spline.REACH)

@@ -52,9 +52,12 @@ def _cornish_fisher(s0: float, lam: FloatArray, scores: FloatArray, out: FloatAr
 
 
 def _blend_in_quantiles(s0: float, lam: FloatArray, scores: FloatArray, departures: FloatArray) -> None:
-    """Sums the Poisson mixture's CDF on the grid, from a ten-millionth of the least mean, and inverts it."""
+    """Sums the Poisson mixture's CDF on the grid, and inverts it.
+
+    The least end stands for zero. It must be far below s0, since the mean count there is lam X / s0.
+    """
     most = float(lam[-1])
-    first, last = _GRID.searchsorted((1e-7 * (s0 + float(lam[0])), (math.sqrt(s0 + most) + 6) ** 2)).tolist()
+    first, last = _GRID.searchsorted((1e-7 * s0, (math.sqrt(s0 + most) + 6) ** 2)).tolist()
     x = _GRID[first:last]
     gammas, tails = np.empty((int(most + 7 * math.sqrt(most)) + 10, x.size)), np.empty((lam.size, x.size), f32)
     gammainc(s0 + len(gammas) - 1, x, out=gammas[-1])
@@ -121,7 +124,7 @@ def _count_departures(s0: float, lam: FloatArray, ends: FloatArray, out: FloatAr
     """With y = lam X, the mean count at shape s is y / (s + the mean count at shape s + 1).
 
     That continued fraction starts ten levels down, from the count's expansion for large shapes or large y. Its
-    numerator and denominator are kept apart, so that only the last level divides.
+    numerator and denominator are kept apart, which saves a division at each level.
     """
     for row in range(lam.size):
         rate, mean = lam[row], s0 + lam[row]
@@ -131,7 +134,7 @@ def _count_departures(s0: float, lam: FloatArray, ends: FloatArray, out: FloatAr
             x, root = mean * (1 + ends[row, j]), out[row, j]
             y, square, total = rate * x, root * root, root + s0 + 9
             fifth = square * square * root
-            above, below = y * (2 * fifth - total * (square * (root - 1) + 5 * y)), total * fifth
+            above, below = y * (2 * fifth - total * (square * (root - 1) + 5 * y)) / (total * fifth), 1.0
             for level in range(9, 0, -1):
                 above, below = y * below, (s0 + level) * below + above
             out[row, j] = x * below / (s0 * below + above) - 1

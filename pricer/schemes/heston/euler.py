@@ -5,8 +5,6 @@ The baseline. Its bias falls only in proportion to the step, and is large where 
 
 import math
 
-import numpy as np
-
 from pricer.analytic.heston.dynamics import Dynamics
 from pricer.market import Market
 from pricer.schemes.contract import Grid, Normals

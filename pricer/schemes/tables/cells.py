@@ -2,7 +2,8 @@
 
 A gather instruction costs about a cycle for each number that it fetches. So a table is laid out with the eight
 numbers of each cell side by side, and a look-up takes three loops over a few hundred paths: find each path's cell,
-load the cells, interpolate along the last axis and transpose, and interpolate along the others. All three run on whole SIMD registers, on any CPU.
+load the cells, interpolate along the last axis and transpose, and interpolate along the other axes.
+All three run on whole SIMD registers, on any CPU.
 """
 
 from collections.abc import Sequence

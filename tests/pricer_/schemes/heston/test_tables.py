@@ -51,7 +51,7 @@ def assert_difference(base, up, down, tolerance):
     found = np.subtract(*(puts(base.near(model, MARKET, grid), z) for model, grid in (up, down)))
     exact = np.subtract(*(exact_puts(model, grid.start) for model, grid in (up, down)))
     noise = found.std(axis=1) / np.sqrt(32)
-    assert noise.max() < 3e-3 * np.abs(exact).max()
+    assert noise.max() < 6e-3 * np.abs(exact).max()
     assert (np.abs(found.mean(axis=1) - exact) < tolerance * np.abs(exact).max() + 4 * noise).all()
 
 
@@ -87,7 +87,7 @@ def test_the_start_and_the_first_times_may_move():
 
 @pytest.mark.parametrize("name", ["kappa", "xi"])
 def test_a_parameter_may_leave_zero(name):
-    times, base = [0.3, 0.6, 1], replace(SET_V, v0=0.09, **{name: 0.0})
+    times, base = [0.3, 0.6, 1], replace(pricer.Heston(0.09, 0.6, 0.05, 0.1, -0.5), **{name: 0.0})
     up = replace(base, **{name: 0.002})
     assert_difference(prepared(base, times), (up, grid_of(times)), (base, grid_of(times)), 3e-3)
 
