@@ -179,6 +179,36 @@ def test_the_forward_start_is_a_mixture_of_europeans():
     assert fourier.forward_start(model, market, 1.0, 2.0, 1.1, 1) == pytest.approx(expected, abs=1e-6)
 
 
+@pytest.mark.parametrize(
+    "model",
+    [
+        Bates(*astuple(MODEL), 0.8, -0.15, 0.2),
+        Heston(0.04, 0.5, 0.04, 2.0, 0.5),
+        PiecewiseHeston(0.04, (0.4, 1, 2), (2, 1, 0.5), (0.03, 0.06, 0.09), (0.4, 0.0, 0.6), (-0.3, -0.8, 0.2)),
+    ],
+)
+def test_the_transform_with_stakes_solves_its_equations(model):
+    """Integrated numerically for each numeraire, so no logarithm can take a wrong branch."""
+    times, weights, stakes = (0, 0.5, 2, 6), (1, 0.6, 0.3), (0.2, 0.3, 0.5)
+    u, (intensity, mean, vol) = np.array([0.3 + 0.5j, -0.1 + 6j, 2 + 25j]), model.jumps
+
+    def slopes(time, y, piece, power):
+        b, jump = y[3:], intensity * np.expm1(power * mean + (power * vol) ** 2 / 2) - power * model.jumps.compensator
+        rise = (piece.xi * b) ** 2 / 2 - (piece.kappa - piece.rho * piece.xi * power) * b + power * (power - 1) / 2
+        return np.concatenate([piece.kappa * piece.theta * b + jump, rise])
+
+    expected = 0
+    for last, stake in enumerate(stakes):
+        y = np.zeros(6, complex)
+        for gap in (2, 1, 0):
+            for length, piece in reversed(list(model.pieces(times[gap], times[gap + 1]))):
+                arguments = piece, weights[gap] * u + (gap <= last)
+                y = solve_ivp(slopes, (0, length), y, "DOP853", args=arguments, rtol=1e-11, atol=1e-13).y[:, -1]
+        expected += stake * np.exp(y[:3] + y[3:] * model.v0)
+    found = np.exp(Increments.of(model, times, weights, stakes=stakes).log_moment(u))
+    np.testing.assert_allclose(found, expected, rtol=1e-7)
+
+
 @pytest.mark.parametrize(("order", "rho"), [(2, 0.9), (3, 0.5), (5, 0.0), (-1, -0.9)])
 def test_a_moment_explodes_when_its_riccati_equation_does(order, rho):
     def slope(time, b):
