@@ -22,7 +22,7 @@ class Block(NamedTuple):
 
 @lru_cache(maxsize=64)
 def _key(seed: int, purpose: int) -> Words:
-    return np.random.SeedSequence(seed, spawn_key=(purpose,)).generate_state(3)
+    return np.random.SeedSequence(seed, spawn_key=(purpose,)).generate_state(3).astype(np.uint32)
 
 
 class PseudoStream:

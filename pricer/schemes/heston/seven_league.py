@@ -114,4 +114,7 @@ class SevenLeagueStepper(HestonStepper):
         return SevenLeagueStepper(*self._inputs, self._steps, shares, is_rough=True)
 
     def run(self, state: State, normals: Normals, out: FloatArray) -> None:
-        run_steps(*state, *workspace.lookup, normals, *self._arrays, self.calendar, out)
+        coefficients, spreads, shares, layouts, tables = self._arrays
+        run_steps(
+            *state, *workspace.lookup, normals, coefficients, spreads, shares, layouts, tables, self.calendar, out
+        )
