@@ -14,6 +14,7 @@ from samplers.support.checks import FloatArray, Numbers
 _SHARP, _SHEER = 0.02, 2e-4  # Below these s0 the end all but jumps away from zero, and its table needs finer nodes.
 _SMOOTH = 0.05  # Above it, tables that fit the cache move a price by under 0.1 bp.
 _ROUND = 0.3  # Below it, the integral may have two modes, and needs finer nodes.
+_FEWEST_ROWS = 8  # In an octave of the end's table. Four can move a price by over 0.5 bp.
 _LONG = 1 / 6  # Of the maturity.
 _FEWEST_CELLS = 2.5  # Within two deviations of the mean.
 
@@ -112,14 +113,17 @@ def _later(steps: Steps, group: Group) -> list[Share]:
     s0, per_v = float(steps.s0[group[0]]), steps.w_per_v
     same_law = 1 + np.flatnonzero(steps.s0[1:] == s0)
     rows, columns = (96, 28) if s0 > _SMOOTH else (192, 56)
-    lam = OctaveAxis.covering(*steps.reach(same_law, steps.lam_per_v), s0 / 2, rows, 256)
+    starts = steps.reach(same_law, steps.lam_per_v)
+    lam = OctaveAxis.covering(*starts, s0 / 2, rows, 256)
+    if lam.per_octave < _FEWEST_ROWS:
+        lam = OctaveAxis.covering(*starts, s0 / 2, 2 * rows, _FEWEST_ROWS)
     end = EndTable(s0, lam, 1.0, per_unit=8 if s0 > 1 else 16 if s0 > _SHARP else 40)
     reaches = steps.reach(group, per_v) + steps.reach(group, per_v, at_end=True)
     ends = OctaveAxis.covering(min(reaches), max(reaches), s0 / 8, columns, 64)
-    integral = IntegralTable(float(steps.a[group[0]]), s0, ends, ends, 1.0, per_unit=4, spacing=0.8, points=32)
+    long = group[steps.h[group] > _LONG * steps.maturity].tolist()
+    integral = IntegralTable(float(steps.a[group[0]]), s0, ends, ends, 1.0, 4, 0.5 if long else 0.8, points=32)
 
     # The errors of interpolation cancel over a cell. So a long step that starts in one or two needs its own axes.
-    long = group[steps.h[group] > _LONG * steps.maturity].tolist()
     narrow = [step for step in long if ends.cells_between(*per_v[step] * steps.bulk(step, 2, 2)) < _FEWEST_CELLS]
     shares = [_alone(steps, step, end, integral) for step in narrow]
     if narrow:

@@ -36,8 +36,12 @@ class OctaveAxis(NamedTuple):
             shift += 1
         return cls(offset, start >> shift << shift, shift, (end >> shift) - (start >> shift) + 2)
 
+    @property
+    def per_octave(self) -> int:
+        return 1 << _MANTISSA - self.shift
+
     def cells_between(self, low: float, high: float) -> float:
-        return math.log2((high + self.offset) / (low + self.offset)) * (1 << _MANTISSA - self.shift)
+        return math.log2((high + self.offset) / (low + self.offset)) * self.per_octave
 
     def halved(self) -> "OctaveAxis":
         """Every other node, over at least the same interval. An axis with one cell to an octave stays as it is."""

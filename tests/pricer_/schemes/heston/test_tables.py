@@ -12,6 +12,7 @@ import pricer
 from pricer.analytic import black
 from pricer.engine.random.streams import Block, SobolStream
 from pricer.models.presets import PRESETS
+from pricer.models.smile import Smile
 from pricer.schemes.contract import TabulatedStepper
 from pricer.schemes.heston import cir_integral, tables
 from pricer.schemes.heston.seven_league import HestonSevenLeague
@@ -109,6 +110,15 @@ def test_tables_that_a_move_leaves_alone_are_not_built_again(monkeypatch, is_rou
     assert not built
     base.near(replace(SET_V, v0=0.051), MARKET, grid_of(times))
     assert [type(table.starts) for table in built] == [float, float]
+
+
+def test_a_wide_axis_keeps_its_rows_close():
+    """The variance spans 14 octaves, but stays in few of them. Four rows an octave would err by 0.5 bp."""
+    model, put, market = pricer.Heston(0.362, 0.577, 0.119, 1.006, -0.935), pricer.European(66, 0.1214, "put"), MARKET
+    exact, smile = pricer.reference_price(put, model, market), Smile(model, market, 0.1214)
+    basis_point = smile.basis_point(smile.implied_vol(exact, 66, -1), 66)
+    result = pricer.price(put, model, market, steps=12, paths=2**21)
+    assert abs(result.price - exact) < 0.1 * basis_point + 3 * result.stderr < 0.45 * basis_point
 
 
 def test_the_rough_twin_errs_more_but_little():
