@@ -1,5 +1,7 @@
+from .book.ladder import ladder as ladder
 from .book.lone import price as price
 from .book.results import BookResult as BookResult
+from .book.results import Ladder as Ladder
 from .book.results import Result as Result
 from .book.trade import Trade as Trade
 from .book.whole import price_book as price_book

@@ -89,7 +89,7 @@ class GaussianPaths(_Block):
     weight: FloatArray | None = None
     """Each path's likelihood ratio, if the scheme samples the variance by importance. The engine applies it."""
 
-    def to_walk(self, level: FloatArray, column: int = -1) -> FloatArray:
+    def to_walk(self, level: FloatArray, column: int | slice = -1) -> FloatArray:
         """Where a level of the spot lies on the walk's scale, on one date."""
         if not self.lognormal:
             return level

@@ -11,16 +11,17 @@ import numpy as np
 from pricer.book.preparing import warn_of_setting
 from pricer.book.results import Result
 from pricer.engine import trust
-from pricer.engine.options import Executor, Options, scheme_for
+from pricer.engine.options import Executor, GreekNames, Options, scheme_for
+from pricer.engine.outcome import Outcome, Sums
 from pricer.engine.scenarios import Scenario
 from pricer.engine.simulation import Simulation
-from pricer.engine.valuation import Member, Outcome, Pool, Sums, Valuation
+from pricer.engine.valuation import Member, Pool, Valuation
 from pricer.market import Market, PricingWarning
 from pricer.models import Model
 from pricer.paths import Paths
 from pricer.products.contract import Payoff, Product, Setting
 from pricer.products.parts.door import as_payoff
-from pricer.risk.greeks import Greeks, with_resolution
+from pricer.risk.greeks import Greeks, warn_of_noise
 from pricer.schemes.contract import Scheme
 from samplers.kernels.cache import Stopwatch
 from samplers.support.progress import progress
@@ -40,7 +41,7 @@ def price(
     plain: bool = False,
     threads: int | None = None,
     executor: Executor | None = None,
-    greeks: bool = False,
+    greeks: GreekNames = False,
 ) -> Result:
     """Prices a product by Monte Carlo, in the spot's currency.
 
@@ -51,7 +52,8 @@ def price(
     random: "sobol" or "pseudo". The seed fixes the result, whatever the threads or the executor.
     plain: turns off conditioning and controls.
     threads, executor: all usable cores by default, or the workers of a Dask client.
-    greeks: fills `result.greeks`.
+    greeks: True fills `result.greeks`, and a list such as ["delta", "gamma"] gives only those. It may also hold
+        "all", "pieces" for each piece of a piecewise parameter, and "pillars" for rho by the curve's times.
 
     >>> import pricer
     >>> model = pricer.Heston(v0=0.04, kappa=0.5, theta=0.04, xi=1.0, rho=-0.9)
@@ -59,28 +61,34 @@ def price(
     13.08
     """
     options = Options(scheme, paths, tolerance, steps, seed, random, plain, threads, executor, greeks)
-    base = Scenario.checked(model, market)
-    chosen, stopwatch = scheme_for(scheme, model), Stopwatch()
-    contract = as_payoff(product)
-    payoff = adapt(contract, model, market, options)
+    return priced(as_payoff(product), Scenario.checked(model, market), options)
+
+
+def priced(contract: Payoff, base: Scenario, options: Options) -> Result:
+    scheme, stopwatch = scheme_for(options.scheme, base.model), Stopwatch()
+    payoff = adapt(contract, base.model, base.market, options, base.peers)
     warn_of_setting(payoff, base)
     pool = Pool(base, np.array(payoff.times), [Member(payoff, math.prod(contract.shape))])
-    valuation = Valuation(pool, chosen, options, Greeks(base) if options.greeks else None)
+    valuation = Valuation(pool, scheme, options, Greeks.asked_in(options))
     outcome, count = _run(valuation, base, options)
+    greeks = {name: measured.greek() for name, measured in outcome.greeks.items()}
+    warn_of_noise(greeks)
     return Result(
         outcome.verdict.estimate.value,
         outcome.verdict.estimate.stderr,
-        chosen.name,
+        scheme.name,
         count,
         len(valuation.grid.times),
         options.seed,
         stopwatch.seconds,
-        greeks={name: with_resolution(means.estimate()) for name, means in outcome.greeks.items()},
+        greeks,
         statistics={name: means.estimate() for name, means in outcome.statistics.items()},
     )
 
 
-def adapt(payoff: Payoff, model: Model, market: Market, options: Options) -> Payoff:
+def adapt(
+    payoff: Payoff, model: Model, market: Market, options: Options, peers: Sequence[tuple[Model, Market]] = ()
+) -> Payoff:
     """The payoff to value in this one's place."""
 
     def independent_paths(dates: Sequence[float], paths: int) -> Paths:
@@ -89,7 +97,7 @@ def adapt(payoff: Payoff, model: Model, market: Market, options: Options) -> Pay
 
     model.check_market(market, payoff.times[-1])
     payoff.check(model, market)
-    return payoff.adapt(Setting(model, market, options.steps, options.plain, independent_paths))
+    return payoff.adapt(Setting(model, market, options.steps, options.plain, independent_paths, peers=peers))
 
 
 def _run(valuation: Valuation, base: Scenario, options: Options) -> tuple[Outcome, int]:
@@ -109,5 +117,5 @@ def _run(valuation: Valuation, base: Scenario, options: Options) -> tuple[Outcom
                 break
             span = range(count, 2 * count)
     for doubt in doubts:
-        warnings.warn(doubt, PricingWarning, stacklevel=3)
+        warnings.warn(doubt, PricingWarning, stacklevel=4)
     return outcome, count

@@ -17,7 +17,6 @@ from pricer.engine.scenarios import Scenario
 from pricer.engine.valuation import Member, Pool
 from pricer.market.dates import SAME_TIME
 from pricer.models import Model
-from pricer.risk import greeks
 from pricer.schemes.contract import Scheme
 from samplers.support.checks import FloatArray
 
@@ -45,14 +44,14 @@ def pooled(strips: list[Strip], scheme: Scheme[Model], options: Options) -> list
     alike: dict[Hashable, Sharing] = {}
     for strip in strips:
         dates = np.array(strip.payoff.times, dtype=np.float64)
-        key = (strip.scenario, dates.tobytes(), _method(strip, options))
+        key = (strip.scenario, dates.tobytes(), strip.payoff.is_conditional)
         alike.setdefault(key, Sharing(strip.scenario, dates)).strips.append(strip)
 
     pools: list[Sharing] = []
     hosts: dict[Hashable, list[tuple[Sharing, FloatArray]]] = {}
     for pool in sorted(alike.values(), key=lambda pool: (-len(pool.dates), -pool.dates[-1])):
-        # A Greek's bumps suit one set of dates, and a conditional price is far surer on its own few steps.
-        if options.greeks or pool.strips[0].payoff.is_conditional:
+        # A conditional price is far surer on its own few steps.
+        if pool.strips[0].payoff.is_conditional:
             pools.append(pool)
             continue
         model, market = pool.scenario.model, pool.scenario.market
@@ -86,12 +85,3 @@ def _joined(guest: Sharing, times: FloatArray, hosts: list[tuple[Sharing, FloatA
             hosts[place] = host, host.dates
             return True
     return False
-
-
-def _method(strip: Strip, options: Options) -> Hashable:
-    """What must agree, besides their dates, for strips to be valued together."""
-    payoff, base = strip.payoff, strip.scenario
-    if not options.greeks:
-        return payoff.is_conditional
-    bumps = greeks.spot_stencils(base, payoff.times[-1], payoff.is_conditional, payoff.largest_spot_bump(base.market))
-    return payoff.is_conditional, payoff.is_smoothed, *bumps["delta"]

@@ -74,7 +74,13 @@ def prepared(trades: Sequence[Trade], scenario_at: ScenarioAt, options: Options)
     def adapted(strip: Strip) -> Strip:
         base = strip.scenario
         setting = Setting(
-            base.model, base.market, options.steps, options.plain, partial(fitting.on, base), in_book=True
+            base.model,
+            base.market,
+            options.steps,
+            options.plain,
+            partial(fitting.on, base),
+            in_book=True,
+            peers=base.peers,
         )
         with blamed_on(strip.name):
             payoff = strip.payoff.adapt(setting)

@@ -1,11 +1,13 @@
 """What a run gives back, and how it prints."""
 
 from dataclasses import dataclass, field
+from types import ModuleType
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from pricer.engine.estimator import Estimate
+from pricer.engine.outcome import Greek
 from samplers.support.checks import FloatArray, Numbers
 
 if TYPE_CHECKING:
@@ -39,7 +41,7 @@ class Result(_Printed):
     seed: int
     seconds: float
     """The time taken, tables included, but not the loading of kernels, which a process does once."""
-    greeks: dict[str, Estimate] = field(default_factory=dict)
+    greeks: dict[str, Greek] = field(default_factory=dict)
     statistics: dict[str, Estimate] = field(default_factory=dict)
     """What else the product reports, such as an autocallable's call probabilities."""
 
@@ -70,8 +72,8 @@ class BookResult(_Printed):
     simulations: int
     seed: int
     seconds: float
-    greeks: dict[str, Estimate] = field(default_factory=dict)
-    total_greeks: dict[str, Estimate] = field(default_factory=dict)
+    greeks: dict[str, Greek] = field(default_factory=dict)
+    total_greeks: dict[str, Greek] = field(default_factory=dict)
 
     def to_frame(self) -> "DataFrame":
         """A pandas table with a row for each trade, by id: the price, each Greek, and their standard errors."""
@@ -85,17 +87,61 @@ class BookResult(_Printed):
         return _listing(trades + "\n..." * (len(self.ids) > _MOST_ROWS_SHOWN), totals)
 
 
+@dataclass(frozen=True)
+class Ladder(_Printed):
+    """What `ladder` gives. `price` and `stderr` are indexed (spot move, volatility move), and then by any strikes.
+
+    For example, `result.price[:, 0]` is the price against the spot, at the first volatility move.
+    """
+
+    spot_moves: FloatArray
+    vol_moves: FloatArray
+    price: FloatArray
+    stderr: FloatArray
+    paths: int
+    seconds: float
+
+    def rows(self) -> list[dict[str, float]]:
+        """One for each pair of moves. A strip of strikes has one for each, with its `column` in the strip."""
+        return [
+            {"spot_move": float(self.spot_moves[at[0]]), "vol_move": float(self.vol_moves[at[1]])}
+            | dict(zip(["column"], at[2:], strict=False))
+            | {"price": float(self.price[at]), "stderr": float(self.stderr[at])}
+            for at in np.ndindex(self.price.shape)
+        ]
+
+    def to_frame(self) -> "DataFrame":
+        """The `rows` as a pandas table."""
+        return _pandas().DataFrame(self.rows())
+
+    def __str__(self) -> str:
+        pairs = np.ndindex(self.price.shape[:2])
+        return _listing(
+            f"{self.paths:,} paths, {self.seconds:.3g} s",
+            {
+                f"spot {self.spot_moves[i]:+.3g}, vol {self.vol_moves[j]:+.3g}": Estimate(
+                    self.price[i, j], self.stderr[i, j]
+                )
+                for i, j in pairs
+            },
+        )
+
+
 def _listing(heading: str, estimates: dict[str, Estimate]) -> str:
     width = max(map(len, estimates))
     return "\n".join([heading, *(f"{name:{width}}  {estimate}" for name, estimate in estimates.items())])
 
 
-def _frame(price: Estimate, greeks: dict[str, Estimate]) -> "DataFrame":
-    try:
-        from pandas import DataFrame
-    except ImportError:
-        raise ImportError("to_frame needs pandas: pip install pandas") from None
+def _frame(price: Estimate, greeks: dict[str, Greek]) -> "DataFrame":
     columns = {"price": price.value, "stderr": price.stderr}
     for name, greek in greeks.items():
         columns |= {name: greek.value, f"{name}_stderr": greek.stderr}
-    return DataFrame({name: np.ravel(values) for name, values in columns.items()})
+    return _pandas().DataFrame({name: np.ravel(values) for name, values in columns.items()})
+
+
+def _pandas() -> ModuleType:
+    try:
+        import pandas
+    except ImportError:
+        raise ImportError("to_frame needs pandas: pip install pandas") from None
+    return pandas

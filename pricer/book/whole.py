@@ -4,21 +4,23 @@ import math
 import warnings
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
+from dataclasses import astuple
 from typing import Never, cast
 
 import numpy as np
 
 from pricer.book.pools import Sharing, pooled
-from pricer.book.preparing import ByMaturity, faults, prepared, scenarios
+from pricer.book.preparing import ByMaturity, ScenarioAt, faults, prepared, scenarios
 from pricer.book.results import BookResult
 from pricer.book.trade import MAX_TRADES, Trade, named
 from pricer.engine import trust
 from pricer.engine.estimator import Estimate, GroupMeans
-from pricer.engine.options import Executor, Options, scheme_for
+from pricer.engine.options import Executor, GreekNames, Options, scheme_for
+from pricer.engine.outcome import Greek, Measured
 from pricer.engine.valuation import Valuation
 from pricer.market import Market, PricingWarning
 from pricer.models import Model
-from pricer.risk.greeks import Greeks, with_resolution
+from pricer.risk.greeks import Greeks, warn_of_noise
 from pricer.schemes.contract import Scheme
 from samplers.kernels.cache import Stopwatch
 from samplers.support.checks import FloatArray
@@ -41,7 +43,7 @@ def price_book(
     plain: bool = False,
     threads: int | None = None,
     executor: Executor | None = None,
-    greeks: bool = False,
+    greeks: GreekNames = False,
 ) -> BookResult:
     """Prices many trades, which share paths where that is cheaper.
 
@@ -54,13 +56,15 @@ def price_book(
     ('long', 'short')
     """
     options = Options(scheme, paths, tolerance, steps, seed, random, plain, threads, executor, greeks)
-    count = options.first_paths
-    stopwatch = Stopwatch()
-    book, scenario_at = _checked(trades), scenarios(model, market)
+    return priced_book(checked(trades), scenarios(model, market), options)
+
+
+def priced_book(book: Sequence[Trade], scenario_at: ScenarioAt, options: Options) -> BookResult:
+    count, stopwatch = options.first_paths, Stopwatch()
     if found := [f"Trade {book[place].id}: {fault}" for place, fault in faults(book, scenario_at).items()]:
         more = [f"and {len(found) - _MOST_FAULTS_SHOWN:,} more."] * (len(found) > _MOST_FAULTS_SHOWN)
         raise ValueError("\n".join([*found[:_MOST_FAULTS_SHOWN], *more]))
-    chosen = scheme_for(scheme, scenario_at(book[0].payoff.times[-1]).model)
+    chosen = scheme_for(options.scheme, scenario_at(book[0].payoff.times[-1]).model)
     pools = pooled(prepared(book, scenario_at, options), chosen, options)
 
     errors: dict[int, float] = {}
@@ -77,20 +81,21 @@ def price_book(
         else:
             break
     for doubt, places in doubts.items():
-        warnings.warn(f"{named(book, places)}: {doubt}", PricingWarning, stacklevel=2)
-    (prices, stderrs), total = each.pop("price"), totals.pop("price")
+        warnings.warn(f"{named(book, places)}: {doubt}", PricingWarning, stacklevel=3)
+    (prices, stderrs, _), total = each.pop("price"), totals.pop("price")
+    warn_of_noise(totals)
     return BookResult(
         tuple(trade.id for trade in book),
         prices,
         stderrs,
-        total,
+        Estimate(total.value, total.stderr),
         chosen.name,
         count,
         len(pools),
         options.seed,
         stopwatch.seconds,
-        greeks={name: Estimate(*rows) for name, rows in each.items()},
-        total_greeks={name: with_resolution(greek) for name, greek in totals.items()},
+        greeks={name: Greek(values, errors, noisy == 1) for name, (values, errors, noisy) in each.items()},
+        total_greeks=totals,
     )
 
 
@@ -109,7 +114,7 @@ def _may_matter(book: Sequence[Trade], unseen: FloatArray, tolerance: float) -> 
     return not 0 < at_stake <= tolerance / 4
 
 
-def _checked(trades: Iterable[Trade]) -> list[Trade]:
+def checked(trades: Iterable[Trade]) -> list[Trade]:
     book = list(trades) if isinstance(trades, Iterable) and not isinstance(trades, str) else [cast(Trade, trades)]
     if others := [trade for trade in book if not isinstance(trade, Trade)]:
         raise ValueError(f"trades must be a list of Trade, such as read_trades gives; got {others[0]!r}.")
@@ -123,26 +128,34 @@ def _checked(trades: Iterable[Trade]) -> list[Trade]:
 
 def _valued(
     book: Sequence[Trade], pools: list[Sharing], scheme: Scheme[Model], paths: int, options: Options
-) -> tuple[dict[str, FloatArray], dict[str, Estimate], FloatArray]:
-    """The price and each Greek: of every trade, as rows of values and errors, and of the whole.
+) -> tuple[dict[str, FloatArray], dict[str, Greek], FloatArray]:
+    """The price and each Greek: of every trade, as rows of values, errors and flags of noise, and of the whole.
 
     Then each trade's bound on unseen events. A Greek that some trade lacks has no total.
     """
     quantities = np.array([trade.quantity for trade in book])
-    each: dict[str, FloatArray] = defaultdict(lambda: np.full((2, len(book)), np.nan))
-    whole: dict[str, GroupMeans] = {}
+    each: dict[str, FloatArray] = defaultdict(lambda: np.full((3, len(book)), np.nan))
+    whole: dict[str, Measured] = {}
     unseen = np.zeros(len(book))
     with progress(len(book), "trades", "Pricing") as report:
         for sharing in pools:
-            valuation = Valuation(sharing.pool, scheme, options, Greeks(sharing.scenario) if options.greeks else None)
+            valuation = Valuation(sharing.pool, scheme, options, Greeks.asked_in(options))
             total = valuation.run(range(paths), options, lambda done: None, [])
             for strip, outcome in zip(sharing.strips, valuation.outcomes(total, paths), strict=True):
-                for name, means in {"price": outcome.price, **outcome.greeks}.items():
-                    found = outcome.verdict.estimate if name == "price" else with_resolution(means.estimate())
-                    each[name][:, strip.trades] = np.array([found.value, found.stderr])[:, strip.columns]
-                    # A group has the same random numbers in every pool, and is independent of the other groups.
-                    position = (quantities[strip.trades, None] * means.means[strip.columns]).sum(axis=0)
-                    whole[name] = GroupMeans(position + (whole[name].means if name in whole else 0.0), means.counts)
+                nothing = np.zeros(strip.width)
+                for name, measured in {"price": Measured(outcome.price, nothing, nothing), **outcome.greeks}.items():
+                    each[name][:, strip.trades] = np.array(astuple(measured.greek()))[:, strip.columns]
+                    whole[name] = _added(whole.get(name), measured, strip.columns, quantities[strip.trades])
+                each["price"][1, strip.trades] = np.take(outcome.verdict.estimate.stderr, strip.columns)
                 unseen[strip.trades] = outcome.verdict.unseen[strip.columns]
                 report(len(strip.trades))
-    return each, {name: means.estimate() for name, means in whole.items() if not np.isnan(each[name]).any()}, unseen
+    return each, {name: sum_.greek() for name, sum_ in whole.items() if not np.isnan(each[name]).any()}, unseen
+
+
+def _added(total: Measured | None, more: Measured, columns: list[int], quantities: FloatArray) -> Measured:
+    """A group has the same random numbers in every pool, and is independent of the other groups."""
+    means = (quantities[:, None] * more.means.means[columns]).sum(axis=0)
+    bias, material = quantities @ more.bias[columns], np.abs(quantities) @ more.material[columns]
+    if total is not None:
+        means, bias, material = means + total.means.means, bias + total.bias, material + total.material
+    return Measured(GroupMeans(means, more.means.counts), bias, material)

@@ -1,7 +1,7 @@
 """How a run is to be made: the keywords of `price` and `simulate`, checked."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Never, Protocol, cast, runtime_checkable
 
@@ -15,6 +15,8 @@ _FEWEST_PATHS_FOR_TOLERANCE = 2**13
 MAX_PATHS = 10**11  # 32 scramblings of at most 2^32 points.
 MAX_STEPS = 100_000
 MAX_THREADS = 1024
+
+GreekNames = bool | str | Iterable[str]
 
 
 @runtime_checkable
@@ -36,7 +38,8 @@ class Options:
     plain: bool = False
     threads: int | None = None
     executor: Executor | None = None
-    greeks: bool = False
+    greeks: GreekNames = False
+    """Stored as a tuple of names."""
 
     def __post_init__(self) -> None:
         if self.paths is not None and self.tolerance is not None:
@@ -52,7 +55,7 @@ class Options:
             self,
             seed=checks.whole("seed", self.seed, 0),
             plain=checks.yes_or_no("plain", False if self.plain is None else self.plain),
-            greeks=checks.yes_or_no("greeks", False if self.greeks is None else self.greeks),
+            greeks=_greek_names(self.greeks),
             random=checks.one_of("random", self.random, ("sobol", "pseudo")),
         )
 
@@ -75,3 +78,10 @@ def scheme_for(scheme: str | Scheme[Never], model: Model) -> Scheme[Model]:
     if not isinstance(scheme, Scheme):
         raise ValueError(f"scheme must be a name, or an object with name, default_steps and prepare; got {scheme!r}.")
     return WithDividends(cast(Scheme[Model], scheme))
+
+
+def _greek_names(greeks: GreekNames | None) -> tuple[str, ...]:
+    if not isinstance(greeks, Iterable):
+        return ("all",) if greeks is not None and checks.yes_or_no("greeks", greeks) else ()
+    items = [greeks] if isinstance(greeks, str) else greeks
+    return tuple(name.strip().lower().replace("-", "_") for item in items for name in str(item).split(","))

@@ -1,12 +1,12 @@
 """The settings in which one set of random numbers is valued, and the sums of their prices that a run reports."""
 
-from dataclasses import dataclass
-from typing import Protocol
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Literal, NamedTuple
 
 from pricer.market import Market
 from pricer.models import Model
 from pricer.products.contract import Payoff
-from pricer.schemes.contract import Grid
 
 
 @dataclass(frozen=True)
@@ -15,6 +15,16 @@ class Scenario:
     market: Market
     start: float = 0.0
     """The time at which the paths begin."""
+    until: float = 0.0
+    """The steps up to this time all shrink to make room for `start`, or hold the `extra_jump`."""
+    extra_jump: bool = False
+    """Whether every path takes one jump more."""
+    window: float = 0.0
+    """A move in the spot is undone by this time, through a drift that each path's weight makes up for."""
+    rough: bool = False
+    """Whether the scheme's tables have half their resolution."""
+    peers: tuple[tuple[Model, Market], ...] = field(default=(), compare=False)
+    """Other models and markets that the grid must suit, so that their runs share this one's paths."""
 
     @classmethod
     def checked(cls, model: Model, market: Market) -> "Scenario":
@@ -24,15 +34,34 @@ class Scenario:
             raise ValueError(f"market must be a Market, got {market!r}.")
         return cls(model, market)
 
+    def scales(self, maturity: float) -> bool:
+        """Whether the spot and the curves only scale a path."""
+        return self.model.transform_in(self.market, maturity) is not None
+
+
+Method = Literal["plain", "conditional", "smoothed"]
+"""Which of a payoff's values is taken."""
 
 Stencil = list[tuple[Scenario, float]]
 """The sum of these scenarios' prices, each times its weight."""
 
 
-class Risk(Protocol):
-    """What a run measures beside the price."""
+class Sensitivity(NamedTuple):
+    """How one Greek is measured."""
 
-    def models(self) -> list[Scenario]:
-        """The scenarios that the grid must suit."""
+    sides: tuple[Stencil, ...]
+    """The Greek is the mean of these. Two one-sided differences take half the paths each, and so cost one price."""
+    check: Stencil
+    """The same with twice the bump, on rough tables. It runs on a few paths, to show the method's bias."""
+    move: float
+    """The size of a typical move in the input, which says whether the Greek's error matters."""
+    rival: Stencil | None = None
+    """Another estimate of the Greek. The two are mixed for the least error."""
 
-    def stencils(self, payoff: Payoff, grid: Grid, is_conditional: bool, is_smoothed: bool) -> dict[str, Stencil]: ...
+    @property
+    def scenarios(self) -> list[Scenario]:
+        return [scenario for stencil in (*self.sides, self.check, self.rival or []) for scenario, _ in stencil]
+
+
+Risk = Callable[[Payoff, Scenario, Method], dict[str, Sensitivity]]
+"""What a run measures of a payoff beside its price, given the smoothest method that the run allows."""

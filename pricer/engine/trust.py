@@ -54,7 +54,7 @@ def judged(
 
 def unmet_jumps(base: Scenario, maturity: float, paths: int) -> str:
     """A warning if the model's jumps are too rare for this many paths, or else nothing."""
-    chance = base.model.expected_jumps(maturity)
+    chance = base.model.jumps.intensity * maturity
     if chance < _NO_CHANCE or chance * paths >= _JUMPS_TO_MEET:
         return ""
     return (

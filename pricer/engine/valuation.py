@@ -3,31 +3,28 @@
 import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from pricer.engine import blocks, trust
-from pricer.engine.estimator import GroupMeans, group_sums
+from pricer.engine import blocks
+from pricer.engine.estimator import group_sums
 from pricer.engine.grids import build_grid
 from pricer.engine.options import Options
+from pricer.engine.outcome import CHECKED_PATHS, PRICE, Outcome, Sums, outcome_of
+from pricer.engine.plan import CHECKED, FIRST_SIDE, SECOND_SIDE, Plan, Segment, segments
 from pricer.engine.random.generators import SCRAMBLINGS
 from pricer.engine.random.streams import STREAMS, Block
-from pricer.engine.scenarios import Risk, Scenario, Stencil
-from pricer.engine.simulation import advance
-from pricer.market.dates import SAME_TIME
+from pricer.engine.sample import Sample, Schedules
+from pricer.engine.scenarios import Method, Risk, Scenario
+from pricer.engine.simulator import Simulator
 from pricer.models import Model
-from pricer.paths import GaussianPaths, Paths
 from pricer.products.contract import Payoff
-from pricer.schemes.contract import GaussianStepper, Normals, Scheme
+from pricer.schemes.contract import Normals, Scheme
 from samplers.support.checks import FloatArray
 
-Sums = dict[tuple[str, str], FloatArray]
-"""One payoff's sums by group, by kind and name: ("price", ""), ("control", "0"), ("greek", "delta") and so on."""
-
-_PRICE = ("price", "")
 _PSEUDO_GROUPS = 256  # Every block of a long run holds a multiple of this many paths.
 # A lone payoff's blocks fit the cache. A pool's are longer, since each payoff costs some calls to NumPy for each block.
 _POOL_PATHS, _POOL_PATH_STEPS = 2**13, 2**21
@@ -43,54 +40,38 @@ class Member(NamedTuple):
 
 @dataclass
 class Pool:
-    """Adapted payoffs that call for the same estimator and the same bumps, on a simulation that stops on `dates`."""
+    """Adapted payoffs, all conditional or none, on a simulation that stops on `dates`."""
 
     scenario: Scenario
     dates: FloatArray
     members: list[Member] = field(default_factory=list)
 
 
-class Outcome(NamedTuple):
-    """What a run has found out about one payoff."""
-
-    price: GroupMeans
-    verdict: trust.Verdict
-    greeks: dict[str, GroupMeans]
-    statistics: dict[str, GroupMeans]
-
-
 class Valuation:
-    """A pool with its steppers prepared. Calling it gives one block's sums, on any thread or machine."""
+    """A pool with its steppers prepared. Its blocks may run on any thread or machine."""
 
     def __init__(self, pool: Pool, scheme: Scheme[Model], options: Options, risk: Risk | None) -> None:
-        self._members, self._base, self._plain = pool.members, pool.scenario, options.plain
+        self._members, self._plain, base = pool.members, options.plain, pool.scenario
         self._groups = SCRAMBLINGS if options.random == "sobol" else _PSEUDO_GROUPS
-        base, first = pool.scenario, pool.members[0].payoff
-        self.grid = build_grid(pool.dates, scheme, [base, *(risk.models() if risk else ())], options.steps)
-        self._steppers = {base: scheme.prepare(base.model, base.market, self.grid)}
-        gaussian = not options.plain and isinstance(self._steppers[base], GaussianStepper)
-        self._conditional = gaussian and first.is_conditional
-        smoothed = gaussian and not self._conditional and first.is_smoothed
-        self._stencils: dict[str, Stencil] = (
-            risk.stencils(first, self.grid, self._conditional, smoothed) if risk else {}
-        )
-        for scenario in {each for stencil in self._stencils.values() for each, _ in stencil} - {base}:
-            self._steppers[scenario] = scheme.prepare(
-                scenario.model, scenario.market, replace(self.grid, start=scenario.start)
-            )
-        self._laws = {each: stepper for each, stepper in self._steppers.items() if isinstance(stepper, GaussianStepper)}
-        self._is_gaussian = {
-            name: (self._conditional or smoothed) and all(scenario in self._laws for scenario, _ in stencil)
-            for name, stencil in self._stencils.items()
-        }
-        """For each Greek. A bump may lose the Gaussian law, as one of SABR's beta from 1 does."""
-        if self._conditional and len(self._laws) == len(self._steppers):
-            inputs = max(stepper.variance_inputs for stepper in self._laws.values())
-        else:
-            inputs = max(stepper.inputs for stepper in self._steppers.values())
+        payoffs = [member.payoff for member in pool.members]
+        others = [Scenario(*peer) for peer in base.peers]
+        if risk and not base.model.is_exact:  # A bump may need more steps, as one of SABR's rho from 0 does.
+            others += [
+                each for greek in risk(payoffs[0], base, "plain").values() for side in greek.sides for each, _ in side
+            ]
+        self.grid = build_grid(pool.dates, scheme, [base, *others], options.steps)
+        self._simulator = Simulator(base, scheme, self.grid)
+        methods = [
+            _smoothest(each) if self._simulator.is_gaussian(base) and not options.plain else "plain" for each in payoffs
+        ]
+        self._method: Method = "conditional" if methods[0] == "conditional" else "plain"
+        self._risks = [(risk(each, base, how) if risk else {}, how) for each, how in zip(payoffs, methods, strict=True)]
+        parts = (CHECKED, FIRST_SIDE, SECOND_SIDE) if risk else ()
+        self._plans = [Plan.of(part, self._risks, self._simulator) for part in parts]
+        inputs = self._simulator.inputs(self._method == "conditional")
         self._stream = STREAMS[options.random](options.seed, inputs, self.grid.steps)
         self._has_heavy_tail = base.model.has_heavy_tail(base.market, float(self.grid.times[-1]))
-        self._families = _families(pool)
+        self._schedules = Schedules(pool.dates, payoffs)
 
     def run(self, span: range, options: Options, report: Callable[[int], object], total: list[Sums]) -> list[Sums]:
         """Adds the paths with these numbers to `total`, which may be empty, in the order of their blocks."""
@@ -98,130 +79,108 @@ class Valuation:
         size = blocks.block_size(steps, max(member.width for member in self._members))
         if not is_lone:
             size = max(size, min(_POOL_PATHS, blocks.power_of_two_within(_POOL_PATH_STEPS // steps)))
-        done = span.start
-        for each in blocks.run(self, blocks.Blocks(size, span.start, span.stop), options, batch=8 if is_lone else 1):
-            total = [{key: old[key] + new[key] for key in new} for old, new in zip(total, each, strict=False)] or each
+        done, work = span.start, partial(self._block, span)
+        for each in blocks.run(work, blocks.Blocks(size, span.start, span.stop), options, batch=8 if is_lone else 1):
+            total = _added(total, each)
             report(min(size, span.stop - done))
             done += size
         return total
 
     def outcomes(self, total: list[Sums], paths: int, tolerance: float = 0.0) -> Iterator[Outcome]:
-        for (payoff, *_), sums in zip(self._members, total, strict=True):
-            means: dict[str, dict[str, GroupMeans]] = {"control": {}, "greek": {}, "statistic": {}}
-            for (kind, name), value in sums.items():
-                if kind in means:
-                    means[kind][name] = GroupMeans.of(value, paths)
+        for (payoff, *_), (sensitivities, _), sums in zip(self._members, self._risks, total, strict=True):
             # A conditional value has averaged over the spot's own noise, if it has any, and so has met every level.
-            bound = float if self._conditional and sums["noise", ""].any() else payoff.unseen
-            price, controls = GroupMeans.of(sums[_PRICE], paths), list(means["control"].values())
-            judged = trust.judged(price, controls, bound, self._base, payoff.times[-1], tolerance)
-            yield Outcome(*judged, means["greek"], means["statistic"])
+            bound = float if self._method == "conditional" and sums["noise", ""].any() else payoff.unseen
+            yield outcome_of(sums, paths, sensitivities, bound, self._simulator.base, payoff.times[-1], tolerance)
 
-    def __call__(self, block: Block) -> list[Sums]:
+    def _block(self, span: range, block: Block) -> list[Sums]:
         normals = self._stream.normals(block)
+        total: list[Sums] = []
+        for segment in segments(span, block) if self._plans else [Segment(CHECKED, 0, block.size, block.used, 1.0)]:
+            own = np.ascontiguousarray(normals[..., segment.first : segment.first + segment.size])
+            total = _added(total, self._segment(segment, own))
+        return total
+
+    def _segment(self, segment: Segment, normals: Normals) -> list[Sums]:
+        base = Sample(self._simulator, self._simulator.base, normals, self._schedules)
         found: list[Sums] = [{} for _ in self._members]
-        for place, member, paths in self._each(self._simulated(self._base, normals, self._conditional)):
-            with blamed_on(member.name):
-                values = self._base_values(member, paths)
-                found[place] = {key: self._summed(value, block, member, key == _PRICE) for key, value in values.items()}
-            if isinstance(paths, GaussianPaths):
-                found[place]["noise", ""] = paths.residual[:32, -1].sum(keepdims=True)
-        prices = {(self._base, self._conditional): [sums[_PRICE] for sums in found]}
-        for name, stencil in self._stencils.items():
-            gaussian = self._is_gaussian[name]
-            for scenario, _ in stencil:
-                if (scenario, gaussian) not in prices:
-                    prices[scenario, gaussian] = self._prices(
-                        scenario, self._simulated(scenario, normals, gaussian), block
-                    )
-            for place, sums in enumerate(found):
-                sums["greek", name] = np.sum(
-                    [weight * prices[each, gaussian][place] for each, weight in stencil], axis=0
-                )
+        for place in self._schedules.order:
+            with blamed_on(self._members[place].name):
+                values = self._base_values(place, base)
+                found[place] = {key: self._summed(each, segment, place, key == PRICE) for key, each in values.items()}
+            if self._method == "conditional":
+                found[place]["noise", ""] = base.law(place).residual[:SCRAMBLINGS, -1].sum(keepdims=True)
+        if self._plans:
+            self._add_greeks(segment, base, found)
         return found
 
-    def _simulated(self, scenario: Scenario, normals: Normals, gaussian: bool) -> Paths | GaussianPaths:
-        if not gaussian:
-            return advance(self._steppers[scenario], normals, self.grid)
-        stepper = self._laws[scenario]
-        law = stepper.condition(normals[: stepper.variance_inputs])
-        if self._conditional:
-            return law
-        return replace(law, draw=lambda: self.grid.on_dates(normals[stepper.variance_inputs]).T)
-
-    def _each(self, paths: Paths | GaussianPaths) -> Iterator[tuple[int, Member, Paths | GaussianPaths]]:
-        """Each member, with its place and the paths on its own dates."""
-        for columns, members in self._families:
-            shared = paths.on(columns) if isinstance(paths, Paths) else None
-            for place, times in members:
-                yield place, self._members[place], shared.until(times) if shared else paths
-
-    def _prices(self, scenario: Scenario, simulated: Paths | GaussianPaths, block: Block) -> list[FloatArray]:
-        rows = {}
-        for place, member, paths in self._each(simulated):
-            with blamed_on(member.name):
-                rows[place] = self._summed(self._value(member.payoff, scenario, paths), block, member, True)
-        return [rows[place] for place in sorted(rows)]
-
-    def _base_values(self, member: Member, paths: Paths | GaussianPaths) -> Sums:
-        payoff, model, market = member.payoff, self._base.model, self._base.market
+    def _base_values(self, place: int, base: Sample) -> Sums:
+        (payoff, _, name), model, market = self._members[place], base.source.model, base.source.market
         statistics: dict[str, FloatArray] = {}
-        if isinstance(paths, GaussianPaths):
-            controls = [] if paths.weight is None else [paths.weight - 1]
+        if self._method == "conditional":
+            law = base.law(place)
+            controls = [] if law.weight is None else [law.weight - 1]
             # Importance sampling tames a heavy tail.
-            if model.is_martingale and (paths.weight is not None or not self._has_heavy_tail):
-                controls.append(_weighted(paths.forward() - market.forward(paths.times[-1]), paths))
+            if model.is_martingale and (law.weight is not None or not self._has_heavy_tail):
+                surprise = law.forward() - market.forward(law.times[-1])
+                controls.append(surprise if law.weight is None else surprise * law.weight)
         else:
-            controls = [] if self._plain else list(payoff.controls(paths, market))
-            statistics = {} if member.name else payoff.statistics(paths, market)
+            controls = [] if self._plain else list(payoff.controls(base.paths(place), market))
+            statistics = {} if name else payoff.statistics(base.paths(place), market)
         return {
-            _PRICE: self._value(payoff, self._base, paths),
+            PRICE: base.value(place, payoff, base.source, self._method)[0],
             **{("control", str(number)): control for number, control in enumerate(controls)},
             **{("statistic", name): statistic for name, statistic in statistics.items()},
         }
 
-    def _value(self, payoff: Payoff, scenario: Scenario, paths: Paths | GaussianPaths) -> FloatArray:
-        if scenario.model is not self._base.model:
-            payoff = payoff.for_model(scenario.model)
-        if isinstance(paths, Paths):
-            return payoff.present_value(paths, scenario.market)
-        value = payoff.conditional_value if self._conditional else payoff.smoothed_value
-        return _weighted(value(paths, scenario.market), paths)
+    def _add_greeks(self, segment: Segment, base: Sample, found: list[Sums]) -> None:
+        plan = self._plans[segment.part]
+        prices = [
+            np.empty((w.matrix.shape[1], *sums[PRICE].shape)) for w, sums in zip(plan.weights, found, strict=True)
+        ]
+        excess = [np.zeros((len(each), self._groups)) for each in prices]  # Of the paths' weights over 1.
+        for source, visits in plan.visits.items():
+            sample = base if source == base.source else Sample(self._simulator, source, base.normals, self._schedules)
+            for place, point, scenario, method in visits:
+                if sample is base and method == self._method and scenario == source:
+                    prices[place][point] = found[place][PRICE]
+                    continue
+                with blamed_on(self._members[place].name):
+                    values, weight = sample.value(place, self._members[place].payoff, scenario, method)
+                    prices[place][point] = self._summed(values, segment, place, is_price=True)
+                if scenario.window and weight is not None:
+                    excess[place][point] = group_sums(weight - 1, segment.used, self._groups)
+        for sums, weights, each, extra in zip(found, plan.weights, prices, excess, strict=True):
+            matrix = weights.matrix * np.where(weights.is_one_sided, segment.share, 1.0)[:, None]
+            # Each row adds up to zero. Taking one price off first makes the Greeks of a constant exactly zero.
+            sums.update(zip(weights.keys, np.einsum("kp,p...->k...", matrix, each - each[:1]), strict=True))
+            for (kind, name), row in zip(weights.keys, matrix @ extra, strict=True):
+                if kind != "gap" and row.any():
+                    sums[f"{kind} of weights", name] = row
+            sums[CHECKED_PATHS] = np.array([segment.used * (segment.part == CHECKED)], dtype=np.float64)
 
-    def _summed(self, values: FloatArray, block: Block, member: Member, is_price: bool) -> FloatArray:
-        values = np.asarray(values)
-        if values.ndim not in (1, 2) or len(values) != block.size:
+    def _summed(self, values: FloatArray, segment: Segment, place: int, is_price: bool) -> FloatArray:
+        values, (_, width, name) = np.asarray(values), self._members[place]
+        if values.ndim not in (1, 2) or len(values) != segment.size:
             raise ValueError(
-                f"A payoff must have one row for each of the {block.size} paths it is given, got {values.shape}."
+                f"A payoff must have one row for each of the {segment.size} paths it is given, got {values.shape}."
             )
-        sums = group_sums(values, block.used, self._groups)
-        if is_price and member.name:
-            if sums.size != member.width * self._groups:
+        sums = group_sums(values, segment.used, self._groups)
+        if is_price and name:
+            if sums.size != width * self._groups:
                 raise ValueError(f"A trade's payoff must have one value for each path, got {len(sums)}.")
-            sums = sums.reshape(member.width, -1)
+            sums = sums.reshape(width, -1)
         if is_price and not math.isfinite(sums.sum()):
             raise ValueError("The payoff is NaN or infinite on some paths, so it has no price.")
         return sums
 
 
-def _weighted(values: FloatArray, law: GaussianPaths) -> FloatArray:
-    return values if law.weight is None else (values.T * law.weight).T
+def _smoothest(payoff: Payoff) -> Method:
+    return "conditional" if payoff.is_conditional else "smoothed" if payoff.is_smoothed else "plain"
 
 
-def _families(pool: Pool) -> list[tuple[slice | NDArray[np.intp], list[tuple[int, FloatArray]]]]:
-    """Sets of the pool's dates, each with the members (shortest first) whose own dates are the first few of them."""
-    schedules = [np.array(member.payoff.times, dtype=np.float64) for member in pool.members]
-    families: list[tuple[NDArray[np.intp], list[tuple[int, FloatArray]]]] = []
-    for place, times in sorted(enumerate(schedules), key=lambda pair: -len(pair[1])):
-        own = np.searchsorted(pool.dates, times)
-        if not np.array_equal(pool.dates.take(own, mode="clip"), times):
-            own = np.searchsorted(pool.dates, times - SAME_TIME)
-        members = next((members for columns, members in families if np.array_equal(columns[: len(own)], own)), None)
-        if members is None:
-            families.append((own, members := []))
-        members.insert(0, (place, times))
-    # A slice spares a copy.
-    return [(slice(len(own)) if own[-1] == len(own) - 1 else own, members) for own, members in families]
+def _added(total: list[Sums], more: list[Sums]) -> list[Sums]:
+    pairs = zip(total, more, strict=False)
+    return [old | {key: old[key] + new[key] if key in old else new[key] for key in new} for old, new in pairs] or more
 
 
 @contextmanager

@@ -176,3 +176,8 @@ class LaterMarket(Market):
 
 def _integral(rate: Rate, time: ArrayLike) -> FloatArray:
     return rate.integral(time) if isinstance(rate, ZeroCurve) else rate * in_years(time)
+
+
+def today_of(market: Market) -> float:
+    """The time from which a market is seen: zero, unless theta has moved it."""
+    return market.start if isinstance(market, LaterMarket) else 0.0

@@ -13,7 +13,7 @@ from typing import ClassVar, Self
 import numpy as np
 
 from pricer.analytic.heston.contour import NotConverged
-from pricer.analytic.heston.dynamics import Dynamics
+from pricer.analytic.heston.dynamics import Dynamics, Jumps
 from pricer.declared import declared
 from pricer.market import Market, warn_if_percentage
 from pricer.market.dates import Schedule
@@ -33,8 +33,8 @@ class Parameter:
     high: float = math.inf
     typical: float = 0.0
     """Where the parameter is near zero, the bump for its Greek is relative to this size."""
-    bump: float | None = None
-    """In place of a relative bump."""
+    size: float | None = None
+    """The bump is relative to this, whatever the value."""
     plausible: float = math.inf
     """A larger value is probably a percentage."""
     aliases: tuple[str, ...] = ()
@@ -83,12 +83,25 @@ class Model(ABC):
         """Those that have a Greek, each with the bounds within which the price is smooth in it."""
         return declared(type(self), Parameter)
 
+    def parameter(self, name: str) -> float | tuple[float, ...]:
+        """One value, or one for each piece."""
+        return getattr(self, name)
+
+    def piece_labels(self, name: str) -> list[str]:
+        """What tells a parameter's pieces apart, if it has several."""
+        return []
+
     def with_parameter(self, name: str, value: float | list[float]) -> Self:
         return replace(self, **{name: value})
 
     @abstractmethod
     def vega(self) -> tuple[str, float]:
         """The parameter that sets the initial volatility, and its slope in that volatility."""
+
+    def with_volatility_moved(self, move: float, market: Market) -> Self:
+        """The model with its volatility `move` higher, now and in the long run."""
+        name, slope = self.vega()
+        return self.with_parameter(name, (np.asarray(self.parameter(name)) + slope * move).tolist())
 
     @property
     def changes(self) -> Schedule:
@@ -134,6 +147,11 @@ class Model(ABC):
         return 0.0
 
     @property
+    def own_share(self) -> float:
+        """The share of the spot's variance that is independent of its volatility's noise."""
+        return 1.0
+
+    @property
     def is_normal(self) -> bool:
         """Whether the spot may take any value, so that its smile is quoted by Bachelier's formula."""
         return False
@@ -173,8 +191,9 @@ class Model(ABC):
         """A bound from above on the chance that the spot touches each level by `maturity`."""
         return np.ones_like(levels)
 
-    def expected_jumps(self, maturity: float) -> float:
-        return 0.0
+    @property
+    def jumps(self) -> Jumps:
+        return Jumps()
 
     # Its prices without simulation.
 

@@ -5,7 +5,7 @@ import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Annotated, ClassVar
+from typing import Annotated, ClassVar, Self
 
 import numpy as np
 
@@ -18,11 +18,11 @@ from pricer.schemes.contract import Scheme
 from samplers.support import checks
 from samplers.support.checks import FloatArray
 
-_V0 = Parameter("Initial variance: 0.04 is a volatility of 20%.", typical=0.01, plausible=3.0)
+_V0 = Parameter("Initial variance: 0.04 is a volatility of 20%.", typical=0.001, plausible=3.0)
 _KAPPA = Parameter("Speed of mean reversion.", typical=1.0)
 _THETA = Parameter("Long-run variance.", typical=0.01, plausible=3.0)
 _XI = Parameter("Volatility of variance.", typical=0.1, plausible=15.0, aliases=("gamma", "sigma", "vol-of-vol"))
-RHO = Parameter("Correlation of the spot and its volatility.", -1.0, 1.0, bump=0.002)
+RHO = Parameter("Correlation of the spot and its volatility.", -1.0, 1.0, size=0.5)
 
 ByPiece = float | Sequence[float] | FloatArray
 
@@ -35,6 +35,14 @@ class HestonFamily(Dynamics, Model):
     def vega(self) -> tuple[str, float]:
         return "v0", 2 * math.sqrt(self.v0)
 
+    def with_volatility_moved(self, move: float, market: Market) -> Self:
+        moved = self
+        for name in ("v0", "theta"):
+            if (volatility := np.sqrt(self.parameter(name)) + move).min() < 0:
+                raise ValueError(f"A volatility move of {move:g} takes the root of {name} below zero.")
+            moved = moved.with_parameter(name, np.square(volatility).tolist())
+        return moved
+
     def schemes(self) -> Mapping[str, Scheme[Dynamics]]:
         from pricer.schemes.heston import euler, qe, seven_league
 
@@ -43,6 +51,10 @@ class HestonFamily(Dynamics, Model):
     def deviation(self, market: Market, time: float) -> float:
         return market.spot * math.sqrt(self.total_variance(time))
 
+    @property
+    def own_share(self) -> float:
+        return 1 - self.every_piece[0].rho ** 2
+
     def has_heavy_tail(self, market: Market, maturity: float, order: float = 3.0) -> bool:
         return tails.is_heavy(self, maturity, order)
 
@@ -50,9 +62,6 @@ class HestonFamily(Dynamics, Model):
         if market.dividends_until(maturity):
             return super().chance_of_touching(market, maturity, levels)
         return tails.chance_of_touching(self, market, maturity, levels)
-
-    def expected_jumps(self, maturity: float) -> float:
-        return self.jumps.intensity * maturity if self.jumps.mean or self.jumps.vol else 0.0
 
     @property
     def transform(self) -> Dynamics:
@@ -150,6 +159,9 @@ class PiecewiseHeston(HestonFamily):
                 yield stop - start, piece
                 start = stop
 
+    def piece_labels(self, name: str) -> list[str]:
+        return [] if name == "v0" else [f"{time:.6g}" for time in self.times]
+
     @property
     def changes(self) -> Schedule:
         return tuple(np.array(self.times)[:-1].tolist())
@@ -176,7 +188,7 @@ class Bates(Heston):
     title: ClassVar[str] = "Heston's model with jumps"
 
     jump_intensity: Annotated[float, Parameter("Jumps a year.", typical=2.5)]
-    jump_mean: Annotated[float, Parameter("Mean of a jump in the log spot.", -5, 5, bump=0.002, plausible=1.5)]
+    jump_mean: Annotated[float, Parameter("Mean of a jump in the log spot.", -5, 5, size=0.5, plausible=1.5)]
     jump_vol: Annotated[float, Parameter("Standard deviation of a jump in the log spot.", 0, 5, 0.05, plausible=1.5)]
 
     @property

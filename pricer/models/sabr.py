@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import lru_cache
-from typing import Annotated, ClassVar
+from typing import Annotated, ClassVar, Self
 
 import numpy as np
 from scipy.special import exprel
@@ -41,7 +41,7 @@ class SABR(SabrParameters, Model):
     drives_last_forward: ClassVar[bool] = True
 
     alpha: Annotated[float, Parameter("Initial volatility.")]
-    beta: Annotated[float, Parameter("Exponent of the forward, from 0 to 1.", 0, 1, bump=0.005)]
+    beta: Annotated[float, Parameter("Exponent of the forward, from 0 to 1.", 0, 1, size=0.3)]
     rho: Annotated[float, RHO]
     nu: Annotated[float, Parameter("Volatility of volatility.", typical=0.1, plausible=15.0, aliases=("vol-of-vol",))]
     shift: Annotated[float, Parameter("Added to the forward and the strikes, for negative rates.")] = 0.0
@@ -65,6 +65,13 @@ class SABR(SabrParameters, Model):
     def vega(self) -> tuple[str, float]:
         return "alpha", 1.0
 
+    def with_volatility_moved(self, move: float, market: Market) -> Self:
+        """What moves is Black's volatility to leading order, alpha / F^(1 - beta), or at beta 0 the normal one."""
+        alpha = self.alpha + move * ((market.spot + self.shift) ** (1 - self.beta) if self.beta else 1.0)
+        if alpha <= 0:
+            raise ValueError(f"A volatility move of {move:g} takes alpha below zero.")
+        return replace(self, alpha=alpha)
+
     def schemes(self) -> Mapping[str, Scheme[SabrParameters]]:
         from pricer.schemes.sabr import euler, seven_league
 
@@ -82,6 +89,10 @@ class SABR(SabrParameters, Model):
 
     def deviation(self, market: Market, time: float) -> float:
         return self.alpha * abs(market.spot + self.shift) ** self.beta * math.sqrt(time)
+
+    @property
+    def own_share(self) -> float:
+        return 1 - self.rho**2
 
     @property
     def is_normal(self) -> bool:

@@ -1,7 +1,8 @@
 """Options on the average of the spot."""
 
+from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass, replace
-from typing import Annotated
+from typing import Annotated, ClassVar
 
 import numpy as np
 
@@ -28,6 +29,8 @@ class Asian(schedule.OnFixings):
     >>> Asian(100, 1, dates=4, past_fixings=[98, 103]).times
     (0.25, 0.5, 0.75, 1.0)
     """
+
+    is_continuous: ClassVar[bool] = True
 
     strike: terms.FixedOrFloating
     maturity: terms.OptionalMaturity = None
@@ -81,6 +84,9 @@ class Asian(schedule.OnFixings):
         geometric = Asian(needed, self.maturity, dates=self.dates, type=self.type, average="geometric")
         known = best or linear + controls.priced_by_fourier(geometric, setting, self.type == "call")
         return self.with_controls(known, controls.UnlessTouched(model, market, self.expiry, needed[None], 0.0))
+
+    def spot_scale(self, deviation: Callable[[float], float], spot: float) -> float:
+        return deviation(float(np.mean(self.fixings or self.times)))
 
     def _average(self, paths: Paths, market: Market) -> FloatArray:
         mean = fixings.arithmetic_mean if self.average == "arithmetic" else fixings.geometric_mean

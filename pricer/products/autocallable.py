@@ -1,5 +1,6 @@
 """The autocallable note."""
 
+from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass, replace
 from math import inf
 from typing import Annotated, ClassVar
@@ -97,22 +98,18 @@ class Autocallable(schedule.Scheduled):
 
     def smoothed_value(self, paths: GaussianPaths, market: Market) -> FloatArray:
         initial, call_levels, coupon_levels, knock_in = self._levels(market)
-        discounts, last = market.discount(paths.times), len(self.fixings) - 1
-        alive = intact = kernels.survival.Walk.start(paths, market)
-        value = np.zeros(len(paths.mean))
-        for date in range(last + 1):
-            # This date's coupon is paid when the spot is first above the coupon barrier, so it has its own walk.
-            unpaid = alive
-            for later in range(date, last + 1 if self.memory else date + 1):
-                before, unpaid = unpaid, unpaid.step(-inf, coupon_levels[later])
-                value += self.coupon * discounts[later] * (before.weight - unpaid.weight)
-            if date < last:
-                before, alive = alive, alive.step(-inf, call_levels[date])
-                value += discounts[date] * (before.weight - alive.weight)
-                intact = intact.step(knock_in, call_levels[date]) if self.knock_in_on == "dates" else alive
+        walk, last = kernels.survival.Walk(paths, market), len(self.fixings) - 1
+        alive = walk.within(-inf, call_levels, last)
+        intact = walk.within(knock_in, call_levels, last) if self.knock_in_on == "dates" else alive
         top = min(initial, call_levels[last])
-        chance, spot = np.subtract(alive.between(-inf, top), intact.between(knock_in, top))
-        return value + discounts[last] * (alive.weight - chance + spot / initial)
+        chance, spot = np.subtract(walk.between(alive, -inf, top), walk.between(intact, knock_in, top))
+        capital = alive.at_exit + market.discount(self.expiry) * (alive.weight - chance + spot / initial)
+        return capital + self.coupon * walk.coupons(alive, coupon_levels, self.memory)
+
+    def spot_scale(self, deviation: Callable[[float], float], spot: float) -> float:
+        _, call_levels, coupon_levels, knock_in = self._levels(Market(spot))
+        by_date = zip(self.fixings, call_levels, coupon_levels, strict=True)
+        return min(fixings.scale_near((*levels, knock_in), deviation(time), spot) for time, *levels in by_date)
 
     def statistics(self, paths: Paths, market: Market) -> dict[str, FloatArray]:
         called = (paths.spot >= self._levels(market)[1]).T

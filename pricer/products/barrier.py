@@ -1,7 +1,7 @@
 """Options that a barrier knocks in or out."""
 
 import warnings
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
 from functools import cached_property, partial
 from math import inf
@@ -16,7 +16,7 @@ from pricer.products import kernels
 from pricer.products.contract import Payoff, Setting
 from pricer.products.digital import Digital
 from pricer.products.european import European
-from pricer.products.parts import controls, schedule, terms
+from pricer.products.parts import controls, fixings, schedule, terms
 from pricer.products.parts.knocks import Certain, Knock, Watched
 from samplers.support import checks
 from samplers.support.checks import FloatArray, Numbers
@@ -87,17 +87,27 @@ class Barrier(schedule.Scheduled):
         return self._knock.on_dates(paths, market, len(self.fixings))
 
     def smoothed_value(self, paths: GaussianPaths, market: Market) -> FloatArray:
-        discounts, start = market.discount(paths.times), kernels.survival.Walk.start
-        walk, hit = start(paths, market), np.zeros(len(paths.mean))
-        for discount in discounts[: len(self.fixings)]:
-            before, walk = walk, walk.step(*self.corridor)
-            hit += discount * (before.weight - walk.weight)
-        if len(self.fixings) == len(discounts):
-            out = self._mean_payoff(before, *self.corridor)
+        walk, count, discount = kernels.survival.Walk(paths, market), len(self.fixings), market.discount(self.expiry)
+        alive = walk.within(*self.corridor, count)
+        if count == len(self.times):
+            out = self._mean_payoff(walk, alive.before(), *self.corridor)
         else:
-            out = self._mean_payoff(walk, -inf, inf)
-        vanilla = self._mean_payoff(start(paths.on([-1]), market), -inf, inf) if self.knock == "in" else out
-        return self.settlement(discounts[-1] * vanilla, discounts[-1] * out, walk.weight, hit, market)
+            out = self._mean_payoff(walk, alive, -inf, inf)
+        vanilla = out
+        if self.knock == "in":
+            whole = kernels.survival.Walk(replace(paths.on([-1]), draw=lambda: paths.mean[:, -1:]), market)
+            vanilla = self._mean_payoff(whole, whole.within(-inf, inf, 0), -inf, inf)
+        return self.settlement(discount * vanilla, discount * out, alive.weight, alive.at_exit, market)
+
+    def spot_scale(self, deviation: Callable[[float], float], spot: float) -> float:
+        return fixings.scale_near(self.corridor, deviation(self.times[0]), spot)
+
+    def struck(self, market: Market) -> Payoff:
+        if not self._is_breached(market.spot):
+            return self
+        # The rebate of an earlier hit has been paid.
+        rebate = Certain(np.full(self.shape, 0.0 if self.breached else self.rebate), self.expiry)
+        return self.vanilla if self.knock == "in" else rebate
 
     def settlement(
         self, vanilla: FloatArray, out: FloatArray, survival: FloatArray, hit: Numbers, market: Market
@@ -105,10 +115,8 @@ class Barrier(schedule.Scheduled):
         return self._knock.settlement(vanilla, out, survival, hit, market)
 
     def adapt(self, setting: Setting) -> Payoff:
-        if self._is_breached(setting.market.spot):
-            # The rebate of an earlier hit has been paid.
-            rebate = Certain(np.full(self.shape, 0.0 if self.breached else self.rebate), self.expiry)
-            return self.vanilla.adapt(setting) if self.knock == "in" else rebate
+        if (decided := self.struck(setting.market)) is not self:
+            return decided.adapt(setting)
         known = controls.priced_by_fourier(self.vanilla, setting, self.type == "call")
         watched = self if self.fixings else Watched.continuously((self._knock,), self.bounded, setting)
         return watched.with_controls(known + controls.forward(setting, self.expiry), self._unseen_hits(setting))
@@ -141,12 +149,14 @@ class Barrier(schedule.Scheduled):
         stake = np.abs(self.strikes) + self.rebate + 1
         return controls.UnlessTouched(setting.model, setting.market, self.expiry, levels, stake)
 
-    def _mean_payoff(self, walk: "kernels.survival.Walk", low: float, high: float) -> FloatArray:
+    def _mean_payoff(
+        self, walk: "kernels.survival.Walk", alive: "kernels.survival.Survivors", low: float, high: float
+    ) -> FloatArray:
         """Over a last step that ends between two levels, indexed (strike, path)."""
         values = []
         for strike in self.strikes.ravel():
             in_the_money = (max(low, strike), high) if self.type == "call" else (low, min(high, strike))
-            chance, spot = walk.between(*in_the_money)
+            chance, spot = walk.between(alive, *in_the_money)
             values.append(chance if self.digital else terms.sign(self.type) * (spot - strike * chance))
         return np.reshape(values, (*self.shape, -1))
 

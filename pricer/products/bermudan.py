@@ -1,5 +1,6 @@
 """The option that may be exercised on any of its dates."""
 
+from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
@@ -11,7 +12,7 @@ from pricer.paths import Paths
 from pricer.products import kernels
 from pricer.products.contract import Payoff, Setting
 from pricer.products.european import European
-from pricer.products.parts import controls, schedule, terms
+from pricer.products.parts import controls, fixings, schedule, terms
 from samplers.support.checks import FloatArray
 
 MAX_EXERCISE_DATES = 2_000
@@ -53,9 +54,10 @@ class Bermudan(schedule.Scheduled):
         market, sign = setting.market, terms.sign(self.type)
         paths = setting.simulate(self.times, min(_FITTING_PATHS, _FITTING_VALUES // len(self.times)))
         safe, fit = controls.spot_is_safe(setting, self.expiry), kernels.exercise.ExerciseRule.fit
-        fitted = _Fitted(
-            self, tuple(fit(paths, market, strike, sign, safe) for strike in self.strikes.ravel().tolist())
-        )
+        rules = tuple(fit(paths, market, strike, sign, safe) for strike in self.strikes.ravel().tolist())
+        spots = market.spot + setting.model.deviation(market, self.expiry) * np.linspace(-2, 2, 801)
+        variance = float(paths.variance[:, 0].mean())
+        fitted = _Fitted(self, rules, tuple(edge for rule in rules for edge in rule.first_edges(spots, variance)))
         known = controls.priced_by_fourier(European(self.strike, self.expiry, self.type), setting, self.type == "call")
         stopped = [(fitted.stopped_spot, market.spot)] if safe else []
         unseen = controls.nothing_unseen if known and all(rule.always_waits for rule in fitted.rules) else None
@@ -66,6 +68,8 @@ class Bermudan(schedule.Scheduled):
 class _Fitted(Payoff):
     contract: Bermudan
     rules: "tuple[kernels.exercise.ExerciseRule, ...]"
+    edges: tuple[float, ...]
+    """The spots at which the holder starts or stops exercising, on the first date."""
 
     @property
     def times(self) -> Schedule:
@@ -77,6 +81,9 @@ class _Fitted(Payoff):
 
     def present_value(self, paths: Paths, market: Market) -> FloatArray:
         return self._shaped([rule.follow(paths, market)[0] for rule in self.rules])
+
+    def spot_scale(self, deviation: Callable[[float], float], spot: float) -> float:
+        return min(fixings.scale_near(self.edges, deviation(self.times[0]), spot), deviation(self.times[-1]) / 2)
 
     def stopped_spot(self, paths: Paths, market: Market) -> FloatArray:
         """A martingale, stopped: its mean is today's spot."""

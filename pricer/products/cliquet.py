@@ -2,7 +2,7 @@
 
 from dataclasses import KW_ONLY, dataclass, replace
 from math import inf
-from typing import Annotated
+from typing import Annotated, ClassVar
 
 import numpy as np
 
@@ -27,6 +27,8 @@ class Cliquet(schedule.Scheduled):
     >>> Cliquet(1, dates=2, local_cap=0.04, global_floor=0).times
     (0.5, 1.0)
     """
+
+    is_continuous: ClassVar[bool] = True
 
     maturity: terms.OptionalMaturity = None
     _: KW_ONLY

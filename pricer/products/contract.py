@@ -51,6 +51,8 @@ class Setting:
     """Gives a number of paths on some dates, independent of those that the price will come from."""
     in_book: bool = False
     """Whether the paths are shared with many trades, so that a costly control saves less than it costs."""
+    peers: Sequence[tuple[Model, Market]] = ()
+    """Other models and markets that its times must suit."""
 
 
 class Payoff(ABC):
@@ -60,6 +62,8 @@ class Payoff(ABC):
     """Whether it has a `conditional_value`."""
     is_smoothed: ClassVar[bool] = False
     """Whether it has a `smoothed_value`."""
+    is_continuous: ClassVar[bool] = False
+    """Whether `present_value` is known not to jump as a path moves."""
     _known: Sequence[Control] = ()
     _bound: Callable[[], Numbers] | None = None
 
@@ -108,6 +112,24 @@ class Payoff(ABC):
     def smoothed_value(self, paths: GaussianPaths, market: Market) -> FloatArray:
         """A value with the mean of `present_value` that is continuous in the inputs. Used for Greeks."""
         raise NotImplementedError
+
+    def struck(self, market: Market) -> "Payoff":
+        """The same contract with whatever it takes from today's spot fixed, as for a trade that has been done."""
+        return self
+
+    @property
+    def first_date(self) -> float:
+        """The first of `times` that is a date of the contract, and not only of the grid that it is watched on."""
+        return self.times[0]
+
+    @property
+    def live_range(self) -> tuple[float, float]:
+        """The levels of today's spot between which the price is smooth."""
+        return -math.inf, math.inf
+
+    def spot_scale(self, deviation: Callable[[float], float], spot: float) -> float:
+        """The move in today's spot over which the price bends, given the spot's deviation by any time."""
+        return deviation(self.times[0])
 
     def largest_spot_bump(self, market: Market) -> float:
         """As a fraction of the spot."""

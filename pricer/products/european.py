@@ -28,6 +28,8 @@ class European(AtMaturity):
     European(strike=(90.0, 100.0), maturity=0.5, type='put')
     """
 
+    is_continuous: ClassVar[bool] = True
+
     strike: terms.Strike
     maturity: terms.Maturity
     type: terms.OptionType = "call"

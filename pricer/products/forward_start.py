@@ -1,5 +1,6 @@
 """The option whose strike is set on a later date."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from math import inf
 from typing import Annotated, ClassVar, cast
@@ -34,6 +35,8 @@ class ForwardStart(AtMaturity):
     (0.5, 1.5)
     """
 
+    is_continuous: ClassVar[bool] = True
+
     start: Annotated[When, terms.time("When the strike is set.")]
     maturity: terms.Maturity
     moneyness: Annotated[terms.OneOrMore, _MONEYNESS] = 1.0
@@ -58,6 +61,9 @@ class ForwardStart(AtMaturity):
     def present_value(self, paths: Paths, market: Market) -> FloatArray:
         gain = paths.spot[:, 1] - np.multiply.outer(self.strikes, paths.spot[:, 0])
         return market.discount(self.expiry) * np.maximum(terms.sign(self.type) * gain, 0.0).T
+
+    def spot_scale(self, deviation: Callable[[float], float], spot: float) -> float:
+        return inf
 
     def reference(self, model: Model, market: Market) -> Numbers | None:
         if (law := model.transform_in(market, self.expiry)) is None:

@@ -1,12 +1,14 @@
 """Options on the highest or lowest fixing."""
 
+from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass
 from math import inf
+from typing import ClassVar
 
 from pricer.market import Market
 from pricer.paths import Paths
 from pricer.products.contract import Payoff, Setting
-from pricer.products.parts import controls, schedule, terms
+from pricer.products.parts import controls, fixings, schedule, terms
 from samplers.support.checks import FloatArray
 
 
@@ -19,6 +21,8 @@ class Lookback(schedule.OnFixings):
     >>> Lookback("floating", 1, dates=52, past_fixings=[100]).strike is None
     True
     """
+
+    is_continuous: ClassVar[bool] = True
 
     strike: terms.FixedOrFloating
     maturity: terms.OptionalMaturity = None
@@ -40,6 +44,10 @@ class Lookback(schedule.OnFixings):
         if self.strike is None:
             return terms.intrinsic(paths.spot[:, -1] - best, 0.0, self.type, discount)
         return terms.intrinsic(best, self.strikes, self.type, discount)
+
+    def spot_scale(self, deviation: Callable[[float], float], spot: float) -> float:
+        levels = (*self.past, *(() if self.strike is None else self.strikes.flat))
+        return fixings.scale_near(levels, deviation(self.times[0]), spot)
 
     def adapt(self, setting: Setting) -> Payoff:
         if self.strike is not None and not self.fixings:

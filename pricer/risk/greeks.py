@@ -1,120 +1,161 @@
-"""Greeks as finite differences between scenarios that share their random numbers."""
+"""Which Greeks a run measures, each as differences between scenarios that share their random numbers."""
 
 import math
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import partial
+from typing import cast
 
 import numpy as np
 
-from pricer.engine.estimator import Estimate
-from pricer.engine.scenarios import Scenario, Stencil
-from pricer.market import Market, Rate, ZeroCurve
+from pricer.engine.options import Options
+from pricer.engine.outcome import Greek
+from pricer.engine.scenarios import Method, Scenario, Sensitivity, Stencil
+from pricer.market import PricingWarning, Rate, ZeroCurve
 from pricer.market.spot import LaterMarket
+from pricer.models import Model
 from pricer.models.contract import Parameter
 from pricer.products.contract import Payoff
-from pricer.schemes.contract import Grid
+from pricer.risk.differences import slope, total
+from pricer.risk.spot import delta_and_gamma
+from samplers.support.checks import FloatArray
 
-_RESOLUTION = 1e-4  # The typical relative gap from the Fourier price's Greeks, where the variance's law is hardest.
-_RATE_BUMP = 1e-4
-_ROUGH_RATE_BUMP = 2e-3  # For a payoff with jumps, where few paths would feel the smaller one.
-_RELATIVE_BUMP = 0.004
+MAIN = ("delta", "gamma", "vega", "rho", "theta")
+
+# A bump's error grows with its square: about 1e-5 of a Greek at the conditional sizes, and 1e-3 at the widest. The
+# rougher the value, the wider the bump, since only the paths that cross a kink or a jump feel it.
+_PARAMETER_BUMPS = {"conditional": 0.008, "smoothed": 0.016, "plain": 0.03}  # Of the parameter's size.
+_TIME_BUMPS = {"conditional": 0.005, "smoothed": 0.04, "plain": 0.1}  # Of the time to the first date.
+_RATE_BUMPS = {"conditional": 0.001, "smoothed": 0.01, "plain": 0.03}  # The forward's move, in deviations.
 
 
 @dataclass(frozen=True)
 class Greeks:
-    """Every Greek, about one scenario."""
+    """The `Risk` of the Greeks that a user asked for."""
 
-    base: Scenario
+    names: Sequence[str]
+    """Those of single Greeks, or "all", "pieces" or "pillars"."""
+    plain: bool
+    holds_jumps: bool
+    """Whether the scheme heeds `Grid.jumps`, as a user's own does not."""
 
-    def models(self) -> list[Scenario]:
-        return [scenario for stencil in self._by_parameter.values() for scenario, _ in stencil]
+    @classmethod
+    def asked_in(cls, options: Options) -> "Greeks | None":
+        names = cast(tuple[str, ...], options.greeks)
+        return cls(names, options.plain, holds_jumps=isinstance(options.scheme, str)) if names else None
 
-    def stencils(self, payoff: Payoff, grid: Grid, is_conditional: bool, is_smoothed: bool) -> dict[str, Stencil]:
-        base, maturity = self.base, float(grid.times[-1])
-        parameter, slope = base.model.vega()
-        return {
-            **spot_stencils(base, maturity, is_conditional, payoff.largest_spot_bump(base.market)),
-            "vega": [(scenario, slope * weight) for scenario, weight in self._by_parameter[f"d_{parameter}"]],
-            "rho": rate_stencil(base, maturity, is_conditional or is_smoothed),
-            "theta": theta_stencil(base, float(grid.steps[0]), float(grid.dates[0]), is_conditional),
-            **self._by_parameter,
-        }
-
-    @cached_property
-    def _by_parameter(self) -> dict[str, Stencil]:
+    def __call__(self, payoff: Payoff, base: Scenario, method: Method) -> dict[str, Sensitivity]:
+        makers = dict(self._makers(payoff, base, method))
+        asked = {name: [key for key in makers if _answers_to(key, name)] for name in self.names}
+        for name in (name for name, keys in asked.items() if not keys):
+            raise ValueError(_why_not(name, base.model, [key for key in makers if "[" not in key]))
         with warnings.catch_warnings(action="ignore"):  # The user has been warned of these values once.
-            return {
-                f"d_{name}": _parameter(self.base, name, each) for name, each in self.base.model.parameters().items()
-            }
+            return {key: make() for key, make in makers.items() if any(key in keys for keys in asked.values())}
+
+    def _makers(
+        self, payoff: Payoff, base: Scenario, method: Method
+    ) -> Iterator[tuple[str, Callable[[], Sensitivity]]]:
+        model, maturity = base.model, payoff.times[-1]
+        parameters, (level, per_unit) = model.parameters(), model.vega()
+        by_parameter = partial(self._parameter, base, method, maturity)
+        yield "delta", lambda: delta_and_gamma(payoff, base, method, self.plain)[0]
+        yield "gamma", lambda: delta_and_gamma(payoff, base, method, self.plain)[1]
+        yield "vega", lambda: total([by_parameter(level, parameters[level])], per_unit)
+        yield "rho", partial(_rho, base, method, maturity)
+        yield "theta", partial(self._theta, payoff, base, method)
+        for name, parameter in parameters.items():
+            yield f"d_{name}", partial(by_parameter, name, parameter)
+        for name, parameter in parameters.items():
+            for place, label in enumerate(model.piece_labels(name)):
+                yield f"d_{name}[{label}]", partial(by_parameter, name, parameter, place)
+        if isinstance(curve := base.market.rate, ZeroCurve):
+            for place, time in enumerate(curve.pillars):
+                yield f"rho[{time:.6g}]", partial(_rho, base, method, maturity, place)
+
+    def _parameter(
+        self, base: Scenario, method: Method, maturity: float, name: str, parameter: Parameter, only: int | None = None
+    ) -> Sensitivity:
+        """Moves one piece of a parameter, or all of them. Those at a bound can only move away from it."""
+        values = np.asarray(base.model.parameter(name))
+        chosen = np.full(values.shape, True) if only is None else np.arange(values.size) == only
+        size = parameter.size or max(float(values[chosen].min()), parameter.typical)
+        bump = _PARAMETER_BUMPS[method] * size
+
+        def moved(pieces: FloatArray, move: float) -> Scenario:
+            return replace(base, model=base.model.with_parameter(name, (values + move * pieces).tolist()))
+
+        ways = np.select([values + 2 * bump > parameter.high, values - 2 * bump < parameter.low], [-1, 1], 0)
+        parts = [slope(partial(moved, chosen & (ways == way)), bump, size / 10, way) for way in np.unique(ways[chosen])]
+        return self._with_jumps(total(parts), base, maturity)
+
+    def _theta(self, payoff: Payoff, base: Scenario, method: Method) -> Sensitivity:
+        """The change in value a year as today moves on, with the spot, the variance and the calendar held."""
+        ex_dates = [each.time for each in base.market.dividends_until(payoff.first_date)]
+        first = min([payoff.first_date, *base.model.changes, *ex_dates])
+
+        def moved(move: float) -> Scenario:
+            return (
+                replace(base, market=LaterMarket(**vars(base.market), start=move), start=move, until=first)
+                if move
+                else base
+            )
+
+        return self._with_jumps(slope(moved, _TIME_BUMPS[method] * first, payoff.times[-1] / 10), base, first)
+
+    def _with_jumps(self, smooth: Sensitivity, base: Scenario, until: float) -> Sensitivity:
+        """Adds the effect of the jumps, which are held: the change in their number times one jump's worth."""
+        if not self.holds_jumps:
+            return smooth
+        held, parts = base.model.jumps, [smooth]
+
+        def extra(stencil: Stencil, factor: float) -> Stencil:
+            return [(replace(each, extra_jump=True, until=until), factor * weight) for each, weight in stencil]
+
+        rate = sum(weight * each.model.jumps.intensity * (until - each.start) for each, weight in smooth.sides[0])
+        if abs(rate) > 1e-9:
+            one_more = [*extra([(base, 1.0)], rate), (base, -rate)]
+            parts.append(Sensitivity((one_more,), one_more, smooth.move))
+        if any(each.model.jumps[1:] != held[1:] for each in smooth.scenarios):
+            count = held.intensity * until
+            parts.append(
+                Sensitivity(tuple(extra(side, count) for side in smooth.sides), extra(smooth.check, count), smooth.move)
+            )
+        return total(parts)
 
 
-def with_resolution(greek: Estimate) -> Estimate:
-    """Adds the error of differencing a table to the sampling error, which Sobol points can push far below it."""
-    stderr = np.hypot(greek.stderr, _RESOLUTION * greek.value)
-    return Estimate(greek.value, stderr if np.ndim(stderr) else float(stderr))
-
-
-def spot_stencils(base: Scenario, maturity: float, smooth: bool, largest: float = math.inf) -> dict[str, Stencil]:
-    """`delta` and `gamma`. A payoff with kinks needs a wider bump than a smooth one, or few paths would feel it."""
+def _rho(base: Scenario, method: Method, maturity: float, pillar: int | None = None) -> Sensitivity:
     model, market = base.model, base.market
-    deviation = model.deviation(market, maturity)
-    room = deviation if model.is_normal else market.spot + model.shift
-    bump = max(min(deviation, room) * (0.001 if smooth else 0.08), 1e-5 * room)
-    if largest < math.inf:
-        bump = min(bump, largest * (abs(market.spot) or room))
-    # Each distance, in bumps, with its share. Two of them cancel the error that grows with the bump's square.
-    shares = {1.0: 1.0} if smooth else {1.0: -1 / 3, 0.5: 4 / 3}
-    stencils: dict[str, Stencil] = {"delta": [], "gamma": []}
-    for distance, share in shares.items():
-        move = distance * bump
-        with warnings.catch_warnings(action="ignore"):
-            down, up = (replace(base, market=replace(market, spot=market.spot + way * move)) for way in (-1, 1))
-        stencils["delta"] += [(up, share / (2 * move)), (down, -share / (2 * move))]
-        stencils["gamma"] += [(up, share / move**2), (base, -2 * share / move**2), (down, share / move**2)]
-    return stencils
+    deviation = model.deviation(market, maturity) / (abs(market.spot) + model.shift or math.inf)
+    bump = _RATE_BUMPS[method] * min(max(deviation, 0.01), 1.0) / maturity
 
-
-def rate_stencil(base: Scenario, maturity: float, smooth: bool) -> Stencil:
-    bump = _RATE_BUMP if smooth else _ROUGH_RATE_BUMP / max(math.sqrt(maturity), 1.0)
-    with warnings.catch_warnings(action="ignore"):
-        return _central(lambda move: replace(base, market=_with_rates_moved(base.market, move)), bump)
-
-
-def theta_stencil(base: Scenario, first_step: float, first_date: float, smooth: bool) -> Stencil:
-    """The change in value a year as today moves on, with the spot, the variance and the calendar held."""
-    bump = min(first_step / 2, first_date * (0.005 if smooth else 0.05))
-    market = vars(base.market)
-    with warnings.catch_warnings(action="ignore"):
-        return _central(lambda move: Scenario(base.model, LaterMarket(**market, start=move), move), bump)
-
-
-def _central(moved: Callable[[float], Scenario], bump: float) -> Stencil:
-    return [(moved(bump), 0.5 / bump), (moved(-bump), -0.5 / bump)]
-
-
-def _parameter(base: Scenario, name: str, parameter: Parameter) -> Stencil:
-    """Moves one parameter; all its pieces together, if it is piecewise. One-sided at a bound, still second order."""
-    values = np.asarray(getattr(base.model, name))
-    bump = parameter.bump or _RELATIVE_BUMP * max(float(values.min()), parameter.typical)
-    low, high = parameter.low, parameter.high
+    def shifted(rate: Rate, move: float) -> Rate:
+        if not isinstance(rate, ZeroCurve):
+            return rate + move
+        return replace(rate, rates=rate.rates + move * np.array([pillar in (None, n) for n in range(len(rate.rates))]))
 
     def moved(move: float) -> Scenario:
-        return replace(base, model=base.model.with_parameter(name, (values + move).tolist()))
+        dividend = shifted(market.dividend, move) if market.is_forward else market.dividend
+        return replace(base, market=replace(market, rate=shifted(market.rate, move), dividend=dividend))
 
-    if low <= values.min() - bump and values.max() + bump <= high:
-        return _central(moved, bump)
-    inward = 4 * bump if values.max() + 8 * bump <= high else -4 * bump  # Its weights magnify noise four times more.
-    return [(base, -1.5 / inward), (moved(inward), 2 / inward), (moved(2 * inward), -0.5 / inward)]
+    return slope(moved, bump, 0.01)
 
 
-def _with_rates_moved(market: Market, move: float) -> Market:
-    def moved(rate: Rate) -> Rate:
-        if isinstance(rate, ZeroCurve):
-            return replace(rate, rates=tuple(value + move for value in rate.rates))
-        return rate + move
+def _answers_to(key: str, name: str) -> bool:
+    if name in ("pieces", "pillars"):
+        return "[" in key and key.startswith("rho[") == (name == "pillars")
+    return key == name or (name == "all" and "[" not in key)
 
-    return replace(
-        market, rate=moved(market.rate), dividend=moved(market.dividend) if market.is_forward else market.dividend
-    )
+
+def _why_not(name: str, model: Model, known: list[str]) -> str:
+    if name == "pieces":
+        return f"greeks cannot be split by pieces: this {model.name} model has none."
+    if name == "pillars":
+        return "greeks cannot be split by pillars: the rate is one number, not a curve."
+    return f"greeks must be True, False, or some of {', '.join(known)}, all, pieces and pillars; got {name!r}."
+
+
+def warn_of_noise(greeks: dict[str, Greek]) -> None:
+    if noisy := [name for name in MAIN if name in greeks and np.any(greeks[name].noisy)]:
+        message = f"Mostly noise: {', '.join(noisy)}. The standard error is over half the value. Use more paths."
+        warnings.warn(message, PricingWarning, stacklevel=4)

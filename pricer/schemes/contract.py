@@ -1,11 +1,12 @@
 """What the engine asks of a scheme."""
 
 from dataclasses import dataclass
-from typing import Protocol, TypeVar, runtime_checkable
+from typing import NamedTuple, Protocol, TypeVar, runtime_checkable
 
 import numpy as np
 from numpy.typing import NDArray
 
+from pricer.analytic.heston.dynamics import Jumps
 from pricer.market import Market
 from pricer.paths import GaussianPaths, Paths
 from samplers.support.checks import FloatArray
@@ -13,6 +14,17 @@ from samplers.support.checks import FloatArray
 Normals = NDArray[np.float32]
 Stepped = TypeVar("Stepped", contravariant=True)
 """The kind of model that a scheme takes."""
+
+
+class HeldJumps(NamedTuple):
+    """Few paths jump, and a bump would change their count on fewer still. So Greeks hold the jumps, and add one."""
+
+    law: Jumps
+    """Jumps are drawn by this law from time 0, whatever the model and the grid's start."""
+    fixed: float
+    """The first time that stayed where it was when the start moved."""
+    extra: bool
+    """Whether every path takes one jump more, of the model's own size, at an even chance of any time up to `fixed`."""
 
 
 @dataclass(frozen=True)
@@ -29,6 +41,7 @@ class Grid:
     """Whether the product looks at each of `times`. It always looks at the last."""
     start: float = 0.0
     """When the paths leave the spot and the initial variance. Theta moves it, and the market's own today with it."""
+    jumps: HeldJumps | None = None
 
     @property
     def steps(self) -> FloatArray:

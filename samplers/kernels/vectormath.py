@@ -147,3 +147,23 @@ def log32(x: Any) -> Any:
     k = i32(bits - _SQRT_HALF_BITS32) >> 23
     mantissa = reinterpret(i32(bits - (k << 23)))
     return f32(i32(k)) * f32(_LN2) + (mantissa - f32(1.0)) * _log_ratio32(mantissa)
+
+
+_scaled_tail32 = polynomial(lambda t: erfcx((4 / t - 4) * _SQRT_HALF) / (2 * t), 0.33, 1.0, 7, f32)
+_tail_distance32 = polynomial(lambda t: -ndtri_exp(-t * t), math.sqrt(_LN2), math.sqrt(24 * _LN2), 12, f32)
+
+
+@inline
+def normal_cdf32(x: Any) -> Any:
+    """For a float32, to 2e-7. It is flat beyond 8 deviations."""
+    size = min(abs(x), f32(8))
+    t = f32(4) / (f32(4) + size)
+    tail = exp32(f32(-0.5) * size * size) * t * _scaled_tail32(t)
+    return tail if x < 0 else f32(1) - tail
+
+
+@inline
+def normal_quantile32(p: Any) -> Any:
+    """For a float32, to 1e-6. It is flat beyond 5.3 deviations, which is as near to 1 as a float32 gets."""
+    distance = _tail_distance32(np.sqrt(-log32(max(min(p, f32(1) - p), f32(2.0**-24)))))
+    return -distance if p < f32(0.5) else distance

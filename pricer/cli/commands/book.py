@@ -12,7 +12,9 @@ from pricer.cli.flags.help import Sectioned
 from pricer.cli.flags.options import estimator_options, model_options, run_keywords, run_options
 from pricer.cli.flags.setup import Flags, Setup, SetupReader, flag, parameter_names
 from pricer.cli.printing.clock import Clock
-from pricer.cli.printing.output import Row, csv_text, emit, format_option, json_text, with_greek_columns
+from pricer.cli.printing.figure import plot_option
+from pricer.cli.printing.ladder_report import LadderReport, is_asked, ladder_keywords
+from pricer.cli.printing.output import Row, csv_text, emit, format_option, greeks_at, json_text, with_greek_columns
 from pricer.digits import fixed_point
 from pricer.market import Market, PricingWarning
 from pricer.models import MODELS, Model, model_commands
@@ -36,6 +38,7 @@ _GREEKS_IN_TABLE = ("delta", "gamma", "vega", "rho", "theta")
 @estimator_options("the total's standard error")
 @click.option("--output", "-o", type=click.Path(path_type=Path), help="Write the results here: .csv or .json.")
 @format_option
+@plot_option("the ladder")
 def book(**flags: Any) -> None:
     """Price a file of trades: CSV, TSV or xlsx, with at most 100,000 rows.
 
@@ -49,8 +52,11 @@ def book(**flags: Any) -> None:
     output = flags["output"]
     if output is not None:
         _check_output(output, flags)
+    if flags["plot"] and not is_asked(flags):
+        raise ValueError("--plot draws a ladder, so it needs --spot-moves or --vol-moves.")
     clock, models = Clock(), _models(flags)
 
+    from pricer.book.ladder import ladder
     from pricer.book.whole import price_book
     from pricer.files.trades import read_trades
 
@@ -58,10 +64,18 @@ def book(**flags: Any) -> None:
     clock.lap("reading")
     with run_keywords(flags) as keywords:
         result = price_book(trades, models, **keywords)
-
-    clock.lap("pricing")
+        clock.lap("pricing")
+        moves = (
+            LadderReport(ladder(trades, models, **ladder_keywords(flags, keywords, result.paths)))
+            if is_asked(flags)
+            else None
+        )
+    if moves:
+        if flags["plot"]:
+            moves.draw(flags["plot"])
+        clock.lap("ladder")
     results = _rows(trades, result)
-    document = {**_document(models, results, result, flags), **clock.document()}
+    document = {**_document(models, results, result, flags), **clock.document(), **(moves.document() if moves else {})}
     rows = [with_greek_columns(row) for row in results]
     if output is not None:
         with replacing(output) as draft:
@@ -70,12 +84,19 @@ def book(**flags: Any) -> None:
         clock.lap("writing")
         document |= clock.document()
 
-    shown = ("id", "product", "quantity", "price", "stderr", "value", *_GREEKS_IN_TABLE)
+    greeks = [name for name in result.greeks if flags["greek"] or name in _GREEKS_IN_TABLE]
+    shown = ("id", "product", "quantity", "price", "stderr", "value", *greeks)
     if flags["output_format"] == "table":
         rows = [] if output else [{key: row[key] for key in shown if key in row} for row in rows]
-    formats = {"quantity": ",.10g", "price": "#.7g", "stderr": "#.2g", **dict.fromkeys(_GREEKS_IN_TABLE, "#.4g")}
+        for name in greeks:
+            for place in np.flatnonzero(result.greeks[name].noisy) if rows else ():
+                rows[place] = {**rows[place], name: f"(noise) {rows[place][name]:#.2g}"}
+    elif moves:
+        rows = moves.rows()
+    formats = {"quantity": ",.10g", "price": "#.7g", "stderr": "#.2g", **dict.fromkeys(greeks, "#.4g")}
     formats["value"] = "," + fixed_point(np.abs(result.price * [trade.quantity for trade in trades]).max(), digits=8)
     heading, footer = [*models.heading(), _run_line(result, flags)], _footer(result, output, clock)
+    footer[:0] = moves.lines() if moves else []
     emit(flags["output_format"], document, rows, formats=formats, heading=heading, footer=footer)
 
 
@@ -141,10 +162,7 @@ def _rows(trades: "list[Trade]", result: "BookResult") -> list[Row]:
             "price": result.price[place],
             "stderr": result.stderr[place],
             "value": trade.quantity * result.price[place],
-            "greeks": {
-                name: {"value": np.take(g.value, place), "stderr": np.take(g.stderr, place)}
-                for name, g in result.greeks.items()
-            },
+            "greeks": greeks_at(result.greeks, place),
         }
         for place, trade in enumerate(trades)
     ]

@@ -11,6 +11,7 @@ from pricer.cli.flags.product_options import product_options
 from pricer.cli.flags.setup import Flags, Setup, SetupReader
 from pricer.cli.printing.clock import Clock
 from pricer.cli.printing.figure import plot_option
+from pricer.cli.printing.ladder_report import LadderReport, is_asked, ladder_keywords
 from pricer.cli.printing.output import format_option
 from pricer.models import MODELS
 from pricer.models.presets import DEFAULT_PRESETS
@@ -40,7 +41,7 @@ def _options(name: str) -> Decorator:
         run_options(random="sobol"),
         estimator_options("the standard error"),
         format_option,
-        plot_option("a European's smile, or the prices of a list of strikes,"),
+        plot_option("the ladder, a European's smile, or the prices of a list of strikes,"),
     )
 
 
@@ -51,17 +52,23 @@ def _priced(name: str, flags: Flags) -> "Report":
     if (maturity := product.times[-1]) != setup.maturity:  # A list of dates has its own, and so may have its model.
         setup = reader.read(name, maturity)
         product = _product(setup, flags)
-    if flags["plot"] and not product.shape:
-        raise ValueError("--plot draws against the strike, so it needs a list of strikes.")
+    if flags["plot"] and not (product.shape or is_asked(flags)):
+        raise ValueError("--plot draws against the strike, so it needs a list of strikes, or --spot-moves.")
 
+    from pricer.book.ladder import ladder
     from pricer.book.lone import price
     from pricer.cli.printing.report import Report
 
     clock.lap("reading")
     with run_keywords(flags) as keywords:
         result = price(product, setup.model, setup.market, **keywords)
-    clock.lap("pricing")
-    return Report(setup, product, result, flags, clock)
+        clock.lap("pricing")
+        moves = None
+        if is_asked(flags):
+            found = ladder(product, setup.model, setup.market, **ladder_keywords(flags, keywords, result.paths))
+            moves = LadderReport(found, product.strikes.tolist() if product.shape else ())
+            clock.lap("ladder")
+    return Report(setup, product, result, flags, clock, moves)
 
 
 def _product(setup: Setup, flags: Flags) -> Contract:

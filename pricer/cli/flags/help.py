@@ -7,7 +7,8 @@ from pricer.cli.flags.product_options import product_fields
 _SECTIONS = {
     "Market": ("spot", "forward", "rate", "dividend", "cash_dividends", "today"),
     "Product": (),
-    "Run": ("scheme", "paths", "steps", "seed", "random", "threads", "scheduler", "tolerance", "plain", "greeks"),
+    "Run": ("scheme", "paths", "steps", "seed", "random", "threads", "scheduler", "tolerance", "plain"),
+    "Risk": ("greeks", "greek", "spot_moves", "vol_moves"),
     "Reading files": ("date_order", "decimal", "encoding", "sheet"),
     "Output": ("output_format", "output", "plot"),
 }

@@ -7,7 +7,7 @@ import click
 
 from pricer.cli.flags.setup import Flags, flag, preset_names
 from pricer.cli.flags.table_options import table_options
-from pricer.cli.flags.values import COUNT, NUMBER
+from pricer.cli.flags.values import COUNT, NUMBER, NUMBERS
 from pricer.declared import declared
 from pricer.models import MODELS
 from pricer.models.contract import Parameter
@@ -77,6 +77,13 @@ def estimator_options(error: str) -> Decorator:
         click.option("--tolerance", type=NUMBER, help=f"Run until {error} is this small."),
         click.option("--plain", is_flag=True, help="Turn off conditioning and controls."),
         click.option("--greeks", is_flag=True, help="Add the Greeks, with their standard errors."),
+        click.option(
+            "--greek", metavar="NAMES", multiple=True, help="Only these, as in delta,gamma. Also all, pieces, pillars."
+        ),
+        click.option(
+            "--spot-moves", type=NUMBERS, metavar="LIST", help="A ladder of relative moves, as in -10%,0,10%."
+        ),
+        click.option("--vol-moves", type=NUMBERS, metavar="LIST", help="A ladder of moves added to the volatility."),
     )
 
 
@@ -85,6 +92,8 @@ def run_keywords(flags: Flags) -> Iterator[Flags]:
     """The keywords for `price` or `simulate`, with a cluster's client open while the block runs."""
     names = ("scheme", "paths", "steps", "seed", "random", "threads", "tolerance", "plain", "greeks")
     keywords = {name: flags[name] for name in names if flags.get(name) is not None}
+    if flags.get("greek"):
+        keywords["greeks"] = [*(["all"] if flags["greeks"] else []), *flags["greek"]]
     if flags["scheduler"] is None:
         yield keywords
         return

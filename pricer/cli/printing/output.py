@@ -8,6 +8,7 @@ from collections.abc import Mapping, Sequence
 from typing import cast
 
 import click
+import numpy as np
 
 Row = Mapping[str, object]
 Greeks = dict[str, dict[str, float]]
@@ -43,6 +44,11 @@ def emit(
     else:
         parts = ("\n".join(heading), table_text(rows, formats), "\n".join(footer))
         click.echo("\n\n".join(part for part in parts if part))
+
+
+def greeks_at(greeks: Mapping[str, object], row: int) -> Greeks:
+    """Each Greek's value, error and flag of noise, for one strike or trade."""
+    return {name: {key: np.take(each, row) for key, each in vars(greek).items()} for name, greek in greeks.items()}
 
 
 def with_greek_columns(row: Row) -> Row:

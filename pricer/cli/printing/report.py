@@ -12,8 +12,10 @@ from pricer.book.results import Result
 from pricer.cli.flags.setup import Flags, Setup, listed
 from pricer.cli.printing.clock import Clock
 from pricer.cli.printing.figure import figure
-from pricer.cli.printing.output import Greeks, Row, emit, table_text, with_greek_columns
-from pricer.digits import fixed_point, with_error
+from pricer.cli.printing.ladder_report import LadderReport
+from pricer.cli.printing.output import Greeks, Row, emit, greeks_at, table_text, with_greek_columns
+from pricer.digits import fixed_point
+from pricer.engine.outcome import Greek
 from pricer.market import PricingWarning
 from pricer.models.smile import Smile
 from pricer.products.european import European
@@ -26,8 +28,10 @@ from samplers.support.checks import FloatArray, Numbers
 
 
 class Report:
-    def __init__(self, setup: Setup, product: Contract, result: Result, flags: Flags, clock: Clock) -> None:
-        self._clock = clock
+    def __init__(
+        self, setup: Setup, product: Contract, result: Result, flags: Flags, clock: Clock, ladder: LadderReport | None
+    ) -> None:
+        self._clock, self._ladder = clock, ladder
         self.setup, self.product, self.result, self._flags = setup, product, result, flags
         self._key = product.strip_term() or "strike"
         self.smile = Smile(setup.model, setup.market, setup.maturity) if isinstance(product, European) else None
@@ -53,9 +57,9 @@ class Report:
         flags, result = self._flags, self.result
         self._clock.lap("reference")
         if flags["plot"]:
-            self._draw(flags["plot"])
+            (self._ladder.draw if self._ladder else self._draw)(flags["plot"])
             self._clock.lap("plot")
-        rows, greeks = self._rows(), self._greeks()
+        rows, greeks = self._rows(), [greeks_at(result.greeks, row) for row in range(np.size(result.price))]
         name = PRODUCTS.name_of(type(self.product))
         contract = _terms(self.product)
         statistics = {key: vars(estimate) for key, estimate in result.statistics.items()}
@@ -69,13 +73,18 @@ class Report:
             "results": results,
             "statistics": statistics,
             **self.extra,
+            **(self._ladder.document() if self._ladder else {}),
         }
         if flags["output_format"] == "csv":
-            rows = [with_greek_columns(row) for row in results]
+            rows = self._ladder.rows() if self._ladder else [with_greek_columns(row) for row in results]
         else:
             rows = [{key: row[key] for key, values in self.columns.items() if values is not None} for row in rows]
         heading = [*self.setup.heading(), f"Product  {name}: {listed(_for_heading(self.product))}", self._run_line()]
-        footer = [*self._greek_table(rows, greeks), *map(_statistic, statistics.items()), *self.notes]
+        footer = [*self._greek_table(greeks), *(self._ladder.lines() if self._ladder else ())]
+        footer += [
+            *(f"{name.replace('_', ' ').capitalize()}: {each}" for name, each in result.statistics.items()),
+            *self.notes,
+        ]
         footer.append(f"Took {self._clock}.")
         emit(flags["output_format"], document, rows, formats=self.formats, heading=heading, footer=footer)
 
@@ -123,19 +132,10 @@ class Report:
         lists = [np.broadcast_to(np.asarray(values), count).tolist() for values in self.columns.values()]
         return [dict(zip(self.columns, row, strict=True)) for row in zip(*lists, strict=True)]
 
-    def _greeks(self) -> list[Greeks]:
-        return [
-            {
-                name: {"value": np.ravel(greek.value)[row], "stderr": np.ravel(greek.stderr)[row]}
-                for name, greek in self.result.greeks.items()
-            }
-            for row in range(np.size(self.result.price))
-        ]
-
-    def _greek_table(self, rows: list[Row], greeks: list[Greeks]) -> list[str]:
-        titles = [f"{row['strike']:.10g}" if len(rows) > 1 else "value" for row in rows]
+    def _greek_table(self, greeks: list[Greeks]) -> list[str]:
+        titles = [f"{strike:.10g}" for strike in self.product.strikes] if len(greeks) > 1 else ["value"]
         table = [
-            {"greek": name} | {title: with_error(**own[name]) for title, own in zip(titles, greeks, strict=True)}
+            {"greek": name} | {title: str(Greek(**own[name])) for title, own in zip(titles, greeks, strict=True)}  # type: ignore[arg-type]
             for name in self.result.greeks
         ]
         return [table_text(table, dict.fromkeys(titles, "")), ""] if table else []
@@ -185,9 +185,3 @@ def _for_heading(product: Contract) -> dict[str, object]:
     if isinstance(dates := vars(product).get("dates"), Stored):
         shown["dates"] = "continuous" if dates.given is None else dates.given or "none"
     return shown
-
-
-def _statistic(item: tuple[str, dict[str, Numbers]]) -> str:
-    name, estimate = item
-    values = map(with_error, np.ravel(estimate["value"]), np.ravel(estimate["stderr"]))
-    return f"{name.replace('_', ' ').capitalize()}: {', '.join(values)}"

@@ -16,6 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pricer.market import Market, PricingWarning
+from pricer.market.spot import today_of
 from pricer.models import Model
 from pricer.paths import Paths
 from samplers.kernels.compiled import inline, kernel
@@ -48,7 +49,7 @@ def watch(
     paths: Paths, market: Market, model: Model, corridors: Sequence[tuple[float, float]], pays_at_hit: bool = False
 ) -> FloatArray:
     """The chance of staying in each corridor and, if asked, the value of 1 paid on leaving it: (corridor, path)."""
-    times, bounds = np.concatenate([[0.0], paths.times]), np.array(corridors)
+    times, bounds = np.concatenate([[today_of(market)], paths.times]), np.array(corridors)
     growth = paths.growth_to_last(market) if model.drives_last_forward else np.ones(times.size)
     today = _scaled(model, np.asarray(market.spot * growth[0]))
     scaled = np.log(paths.spot.T) if model.transform else _scaled(model, paths.spot.T * growth[1:, None])

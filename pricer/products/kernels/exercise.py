@@ -65,6 +65,12 @@ class ExerciseRule:
             np.all((slopes >= self.sign - 1e-12) & (intercepts >= -self.sign * self.strike * (1 + self.sign * 1e-12)))
         )
 
+    def first_edges(self, spots: FloatArray, variance: float) -> list[float]:
+        """Those of some increasing spots at which the choice on the first date changes."""
+        value, variances = np.zeros(spots.size), np.full(spots.size, variance)
+        _exercise(spots, variances, self.strike, self.sign, self.rows[0], 1.0, 1.0, value, np.zeros(spots.size))
+        return spots[1:][np.diff(value > 0)].tolist()
+
     def follow(self, paths: Paths, market: Market) -> tuple[FloatArray, FloatArray]:
         """Each path's discounted payoff, and its spot over the growth of the forward on the date that it stops."""
         discounts, growths = market.discount(paths.times), market.growth(paths.times)

@@ -6,60 +6,100 @@ barriers, and the path is weighted by the chance of that. The result is continuo
 
 import math
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pricer.market import Market
 from pricer.paths import GaussianPaths
 from samplers.kernels.compiled import inline, kernel
-from samplers.kernels.vectormath import exp, normal_cdf, normal_quantile
-from samplers.support.checks import FloatArray
+from samplers.kernels.vectormath import exp, f32, normal_cdf, normal_cdf32, normal_quantile32
+from samplers.support.checks import FloatArray, Numbers
+
+Singles = NDArray[np.float32]
 
 LEAST_VARIANCE = 1e-60  # Keeps a step with no noise of its own (rho = 1, or no variance) from being 0 / 0.
-_FAR = 1e100  # Stands for an infinite level.
+_FAR, _FAR32 = 1e100, 2.0**50  # They stand for an infinite level.
+_WALKS_A_PATH = 3
+_FEWEST_IN_CLASS = 256  # So that every group of paths has an equal share of each class.
 
 
 @dataclass(frozen=True)
-class Walk:
-    """Paths that have survived so far. Levels are the spot's, and may be infinite."""
+class Survivors:
+    """Paths after their first `date` dates."""
 
-    law: GaussianPaths
-    scales: FloatArray
-    """On each date, the factor that makes the steps independent. A normal spot's past moves grow with its forward."""
-    drifts: FloatArray
-    """Each step's mean, indexed (date, path) like the next two."""
-    variances: FloatArray
-    normals: FloatArray
-    position: FloatArray
-    weight: FloatArray
+    date: int
+    positions: Singles
+    """Before each date and after the last, indexed (date, path), like the next."""
+    weights: Singles
     """The chance of having survived."""
-    date: int = 0
-    """The date that the next step reaches."""
+    at_exit: FloatArray
+    """The value of 1 paid on the date that a path leaves the corridor."""
 
-    @classmethod
-    def start(cls, law: GaussianPaths, market: Market) -> "Walk":
+    @property
+    def weight(self) -> FloatArray:
+        return self.weights[self.date].astype(np.float64)
+
+    def before(self) -> "Survivors":
+        return replace(self, date=self.date - 1)
+
+
+class Walk:
+    """The spot's steps from date to date, in float32 and from today's level. Levels are the spot's, or infinite."""
+
+    def __init__(self, law: GaussianPaths, market: Market) -> None:
         assert law.draw is not None
-        scales = np.ones(law.times.size) if law.lognormal else law.growth_to_last(market)[1:]
-        totals = (law.mean * scales, law.residual * scales**2)
-        drifts, variances = (np.diff(total.T, axis=0, prepend=0.0) for total in totals)
-        drifts, variances, normals = map(np.ascontiguousarray, (drifts, variances, law.draw().T))
-        return cls(law, scales, drifts, variances, normals, np.zeros(len(law.mean)), np.ones(len(law.mean)))
+        self._law, self._discounts = law, market.discount(law.times).astype(f32)
+        # On each date, the factor that makes the steps independent. A normal spot's past moves grow with its forward.
+        self._scales = np.ones(law.times.size) if law.lognormal else law.growth_to_last(market)[1:]
+        today = float(law.to_walk(np.array(market.spot), 0))
+        self._origin = today if math.isfinite(today) else 0.0
+        drifts, deviations, draws = np.empty((3, law.times.size, len(law.mean)), dtype=f32)
+        self._steps = drifts, deviations, draws
+        """Each step's mean, its deviation, and a uniform draw."""
+        means, variances = np.ascontiguousarray(law.mean.T), np.ascontiguousarray(law.residual.T)
+        _steps(
+            means, variances, np.ascontiguousarray(law.draw().T, dtype=f32), self._scales, self._origin, *self._steps
+        )
 
-    def step(self, low: float, high: float) -> "Walk":
-        """The paths that also lie between two levels on the next date."""
-        position, weight = np.empty((2, self.weight.size))
-        _step(*self._next(low, high), self.normals[self.date], position, weight)
-        return replace(self, position=position, weight=weight * self.weight, date=self.date + 1)
+    def within(self, lows: Numbers, highs: Numbers, count: int) -> Survivors:
+        """The paths that lie between two levels on each of the first `count` dates."""
+        size = len(self._law.mean)
+        positions, weights = np.empty((count + 1, size), dtype=f32), np.empty((count + 1, size), dtype=f32)
+        positions[0], weights[0], at_exit = 0.0, 1.0, np.zeros(size)
+        _within(*self._steps, self._on_walk(lows), self._on_walk(highs), self._discounts, positions, weights, at_exit)
+        return Survivors(count, positions, weights, at_exit)
 
-    def between(self, low: float, high: float) -> tuple[FloatArray, FloatArray]:
-        """The weighted means of 1 and of the spot, over the paths that lie between two levels on the next date."""
-        chance, spot = partial_moments(*self._next(low, max(low, high)), self.law.lognormal)
-        spot = spot - self.law.shift[self.date] * chance if self.law.lognormal else spot / self.scales[self.date]
-        return chance * self.weight, spot * self.weight
+    def between(self, paths: Survivors, low: float, high: float) -> tuple[FloatArray, FloatArray]:
+        """The weighted means of 1 and of the spot, over the paths that lie between two levels on their next date."""
+        law, date = self._law, paths.date
+        mean = np.add(paths.positions[date], self._steps[0][date], dtype=np.float64) + self._origin
+        low, high = law.to_walk(np.array([low, max(low, high)]), date) * self._scales[date]
+        chance, spot = partial_moments(
+            mean, np.square(self._steps[1][date], dtype=np.float64), low, high, law.lognormal
+        )
+        spot = spot - law.shift[date] * chance if law.lognormal else spot / self._scales[date]
+        return chance * paths.weight, spot * paths.weight
 
-    def _next(self, low: float, high: float) -> tuple[FloatArray, FloatArray, float, float]:
-        low, high = self.law.to_walk(np.array([low, high]), self.date) * self.scales[self.date]
-        return self.position + self.drifts[self.date], self.variances[self.date], low, high
+    def coupons(self, alive: Survivors, levels: FloatArray, memory: bool) -> FloatArray:
+        """The value of 1 on each date that the living paths are above its level, or with `memory`, when they next are.
+
+        A coupon that is missed needs a walk of its own. So the paths are cut into classes, each of which follows a few
+        of the dates for all.
+        """
+        value, state = np.zeros(len(self._law.mean)), (alive.positions, alive.weights)
+        _coupons(*self._steps[:2], self._on_walk(levels), self._discounts, *state, value)
+        if memory:
+            classes = 1
+            while _WALKS_A_PATH * classes < len(levels) and value.size % (2 * classes * _FEWEST_IN_CLASS) == 0:
+                classes *= 2
+            _made_up(*self._steps, self._on_walk(levels), self._discounts, *state, classes, value)
+        return value
+
+    def _on_walk(self, levels: Numbers) -> Singles:
+        each = self._law.to_walk(np.broadcast_to(levels, self._scales.shape), slice(None)) * self._scales
+        return np.clip(each - self._origin, -_FAR32, _FAR32).astype(f32)
 
 
 def partial_moments(mean: FloatArray, variance: FloatArray, low: float, high: float, lognormal: bool) -> FloatArray:
@@ -76,21 +116,110 @@ def _standardised(mean: float, variance: float, low: float, high: float) -> tupl
 
 
 @kernel
-def _step(
-    mean: FloatArray,
-    variance: FloatArray,
-    low: float,
-    high: float,
-    normals: FloatArray,
-    position: FloatArray,
-    chance: FloatArray,
+def _steps(
+    means: FloatArray,
+    variances: FloatArray,
+    normals: Singles,
+    scales: FloatArray,
+    origin: float,
+    drifts: Singles,
+    deviations: Singles,
+    draws: Singles,
 ) -> None:
-    for i in range(mean.size):
-        deviation, a, b = _standardised(mean[i], variance[i], low, high)
-        below = normal_cdf(a)
-        chance[i] = normal_cdf(b) - below
-        z = normal_quantile(below + chance[i] * normal_cdf(normals[i]))
-        position[i] = mean[i] + deviation * min(max(z, -9.0), 9.0)
+    for date in range(len(means)):
+        earlier, now, then = max(date - 1, 0), scales[date], scales[date - 1] if date else 0.0
+        start = 0.0 if date else origin
+        for i in range(means.shape[1]):
+            drifts[date, i] = now * means[date, i] - then * means[earlier, i] - start
+            variance = f32(now * now * variances[date, i] - then * then * variances[earlier, i])
+            deviations[date, i] = np.sqrt(max(variance, f32(1e-30)))
+            draws[date, i] = normal_cdf32(normals[date, i])
+
+
+@inline
+def _flushed(weight: Any) -> Any:
+    """Arithmetic on numbers near float32's least is a hundred times slower."""
+    return weight if weight > f32(1e-15) else f32(0)
+
+
+@kernel
+def _within(
+    drifts: Singles,
+    deviations: Singles,
+    draws: Singles,
+    lows: Singles,
+    highs: Singles,
+    discounts: Singles,
+    positions: Singles,
+    weights: Singles,
+    at_exit: FloatArray,
+) -> None:
+    size = at_exit.size
+    position, weight, below, chance = np.zeros(size, f32), np.ones(size, f32), np.empty(size, f32), np.empty(size, f32)
+    for date in range(len(positions) - 1):
+        for i in range(size):
+            position[i] += drifts[date, i]
+            below[i], chance[i] = 0.0, 1.0
+        if highs[date] < _FAR32:
+            for i in range(size):
+                chance[i] = normal_cdf32((highs[date] - position[i]) / deviations[date, i])
+        if lows[date] > -_FAR32:
+            for i in range(size):
+                below[i] = normal_cdf32((lows[date] - position[i]) / deviations[date, i])
+                chance[i] = max(chance[i] - below[i], f32(0))
+        for i in range(size):
+            position[i] += deviations[date, i] * normal_quantile32(below[i] + chance[i] * draws[date, i])
+        for i in range(size):
+            survivors = _flushed(weight[i] * chance[i])
+            at_exit[i] += discounts[date] * (weight[i] - survivors)
+            positions[date + 1, i], weights[date + 1, i], weight[i] = position[i], survivors, survivors
+
+
+@kernel
+def _coupons(
+    drifts: Singles,
+    deviations: Singles,
+    levels: Singles,
+    discounts: Singles,
+    positions: Singles,
+    weights: Singles,
+    value: FloatArray,
+) -> None:
+    for date in range(levels.size):
+        for i in range(value.size):
+            above = normal_cdf32((positions[date, i] + drifts[date, i] - levels[date]) / deviations[date, i])
+            value[i] += discounts[date] * weights[date, i] * above
+
+
+@kernel
+def _made_up(
+    drifts: Singles,
+    deviations: Singles,
+    draws: Singles,
+    levels: Singles,
+    discounts: Singles,
+    positions: Singles,
+    weights: Singles,
+    classes: int,
+    value: FloatArray,
+) -> None:
+    """Adds each coupon that is missed on its own date and paid on a later one, on one class of the paths."""
+    size = value.size // classes
+    position, weight, paid = np.empty(size, f32), np.empty(size, f32), np.empty(size, f32)
+    for missed in range(levels.size - 1):
+        first = np.uint64(missed % classes * size)
+        for i in range(np.uint64(size)):
+            position[i], weight[i], paid[i] = positions[missed, first + i], weights[missed, first + i], 0.0
+        for date in range(missed, levels.size):
+            discount, level = discounts[date] if date > missed else f32(0), levels[date]
+            for i in range(np.uint64(size)):
+                mean, deviation = position[i] + drifts[date, first + i], deviations[date, first + i]
+                chance = normal_cdf32((level - mean) / deviation)
+                position[i] = mean + deviation * normal_quantile32(chance * draws[date, first + i])
+                paid[i] += discount * weight[i] * (f32(1) - chance)
+                weight[i] = _flushed(weight[i] * chance)
+        for i in range(np.uint64(size)):
+            value[first + i] += classes * paid[i]
 
 
 @kernel

@@ -66,6 +66,9 @@ class Contract(Payoff):
         if self.strip is not None and self.terms()[self.strip_term() or ""].unit == "spot":
             model.check_strike(float(self.strikes.min()))
 
+    def struck(self, market: Market) -> Payoff:
+        return replace(self, **{"initial": market.spot}) if vars(self).get("initial", 0) is None else self
+
     def family(self, model: Model, market: Market, for_greeks: bool) -> tuple[Hashable, tuple[object, ...]]:
         """What contracts must have in common for a book to value them as one, and what tells them apart."""
         terms = {item.name: getattr(self, item.name) for item in fields(self)}

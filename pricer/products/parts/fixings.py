@@ -1,5 +1,8 @@
 """Reading the spot on a contract's dates: its averages and its returns. Arrays are indexed (path, date)."""
 
+import math
+from collections.abc import Iterable
+
 import numpy as np
 
 from pricer.market import Market
@@ -62,3 +65,11 @@ def lowest(paths: Paths, count: int) -> FloatArray:
 
 def highest(paths: Paths, count: int) -> FloatArray:
     return paths.running("highest", count, np.maximum, lambda done: paths.spot[:, done:count].max(axis=1))
+
+
+def scale_near(levels: Iterable[float], first: float, spot: float) -> float:
+    """The `spot_scale` of a payoff that bends at some levels, from a date by which the spot's deviation is `first`.
+
+    A level only matters once the spot can reach it, which is by when it lies four deviations off.
+    """
+    return max(first, min((abs(level - spot) / 4 for level in levels), default=math.inf))

@@ -1,7 +1,9 @@
 """Options that barriers knock in or out, as the engine values them: watched on dates, or continuously."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from math import inf
+from typing import ClassVar
 
 import numpy as np
 
@@ -67,9 +69,11 @@ class Watched(Payoff):
 
     @classmethod
     def continuously(cls, knocks: tuple[Knock, ...], is_bounded: bool, setting: Setting) -> "Watched":
-        model, maturity, asked = setting.model, knocks[0].vanilla.times[-1], setting.steps or 0
-        count = max(kernels.crossing.step_count(model, setting.market, maturity, k.low, k.high) for k in knocks)
-        return cls(knocks, schedule.evenly_spaced(max(count, asked + asked % 2), maturity), is_bounded, model=model)
+        maturity, asked, steps = knocks[0].vanilla.times[-1], setting.steps or 0, kernels.crossing.step_count
+        settings = ((setting.model, setting.market), *setting.peers)
+        count = max(steps(*each, maturity, knock.low, knock.high) for each in settings for knock in knocks)
+        times = schedule.evenly_spaced(max(count, asked + asked % 2), maturity)
+        return cls(knocks, times, is_bounded, model=setting.model)
 
     @property
     def times(self) -> Schedule:
@@ -93,15 +97,24 @@ class Watched(Payoff):
             values = [k.value(paths, market, survival[row], hit[row]) for k, row in zip(self.knocks, rows, strict=True)]
         return values[0] if len(values) == 1 else np.array(values).T
 
-    def largest_spot_bump(self, market: Market) -> float:
-        """The price has a kink at a barrier that is watched continuously, which a bump must not reach."""
-        room = min(min(market.spot - knock.low, knock.high - market.spot) for knock in self.knocks)
-        return room / 2 / (abs(market.spot) or 1.0) if self.model else inf
+    @property
+    def first_date(self) -> float:
+        return self.grid[-1 if self.model else 0]
+
+    @property
+    def live_range(self) -> tuple[float, float]:
+        return (self.knocks[0].low, self.knocks[0].high) if self.model else (-inf, inf)
+
+    def spot_scale(self, deviation: Callable[[float], float], spot: float) -> float:
+        low, high = self.live_range
+        return min(deviation(self.first_date) / 2, (high - low) / 4)
 
 
 @dataclass(frozen=True)
 class Certain(Payoff):
     """Worth `value` today, whatever happens."""
+
+    is_continuous: ClassVar[bool] = True
 
     value: FloatArray
     maturity: float

@@ -3,6 +3,7 @@
 import math
 import warnings
 from abc import abstractmethod
+from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass, replace
 from typing import Annotated, ClassVar
 
@@ -10,6 +11,7 @@ import numpy as np
 
 from pricer.market import Market, PricingWarning
 from pricer.market.dates import Schedule
+from pricer.market.spot import today_of
 from pricer.models import Model
 from pricer.paths import Paths
 from pricer.products.contract import Payoff, Setting
@@ -29,6 +31,7 @@ Variance = Annotated[
 @dataclass(frozen=True)
 class OnRealizedVariance(schedule.Scheduled):
     may_be_continuous: ClassVar[bool] = True
+    is_continuous: ClassVar[bool] = True
     _is_linear: ClassVar[bool] = False
     """Whether the payoff is a line in the variance, so that the variance's mean gives the price."""
 
@@ -91,6 +94,12 @@ class OnRealizedVariance(schedule.Scheduled):
         is_useful = model.transform and not is_the_mean
         return struck.with_controls([(quadratic_variation, mean)] if is_useful and mean is not None else [])
 
+    def spot_scale(self, deviation: Callable[[float], float], spot: float) -> float:
+        return deviation(self.expiry) / 2
+
+    def struck(self, market: Market) -> Payoff:
+        return super().struck(market) if self.fixings else self
+
     def _realized(self, paths: Paths, market: Market) -> FloatArray:
         if not self.fixings:
             return quadratic_variation(paths, market) / self.expiry
@@ -108,6 +117,8 @@ def quadratic_variation(paths: Paths, market: Market) -> FloatArray:
 class _Local(Payoff):
     """Integrates the model's local variance by the trapezoid rule."""
 
+    is_continuous: ClassVar[bool] = True
+
     contract: OnRealizedVariance
     model: Model
     grid: Schedule
@@ -119,6 +130,13 @@ class _Local(Payoff):
     @property
     def bounded(self) -> bool:
         return True
+
+    @property
+    def first_date(self) -> float:
+        return self.grid[-1]
+
+    def spot_scale(self, deviation: Callable[[float], float], spot: float) -> float:
+        return deviation(self.grid[-1]) / 2
 
     def for_model(self, model: Model) -> Payoff:
         return replace(self, model=model)
@@ -146,7 +164,9 @@ class _AtItsMean(_Local):
         return 0.0
 
     def _realized(self, paths: Paths, market: Market) -> FloatArray:
-        if (mean := self.model.mean_quadratic_variation(self.times[-1])) is None:  # As after a bump in beta.
+        if (
+            mean := self.model.mean_quadratic_variation(self.times[-1] - today_of(market))
+        ) is None:  # As after a bump in beta.
             return super()._realized(paths, market)
         return np.full(len(paths.spot), mean) / self.times[-1]
 

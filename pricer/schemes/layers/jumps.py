@@ -10,7 +10,7 @@ from scipy.special import chdtri, ndtr, ndtri, pdtr, pdtrc
 from pricer.analytic.heston.dynamics import Dynamics, Jumps
 from pricer.market import Market
 from pricer.paths import GaussianPaths, Paths
-from pricer.schemes.contract import GaussianStepper, Grid, Normals, Scheme, Stepper
+from pricer.schemes.contract import GaussianStepper, Grid, HeldJumps, Normals, Scheme, Stepper, TabulatedStepper
 from pricer.schemes.tables.nodes import REACH
 from samplers.kernels.compiled import kernel
 from samplers.kernels.vectormath import exp
@@ -32,40 +32,63 @@ class WithJumps:
         return self.diffusion.default_steps(model, market, maturity)
 
     def prepare(self, model: Dynamics, market: Market, grid: Grid) -> Stepper:
-        return _Stepper(cast(GaussianStepper, self.diffusion.prepare(model, market, grid)), model.jumps, grid)
+        diffusion = self.diffusion.prepare(model, market, grid)
+        return (_Tabulated if isinstance(diffusion, TabulatedStepper) else _Stepper)(diffusion, model.jumps, grid)
 
 
 class _Stepper:
     """Its inputs are the variance's, the number of jumps, the spot's own noise, and two for the jumps' sizes."""
 
-    def __init__(self, diffusion: GaussianStepper, jumps: Jumps, grid: Grid) -> None:
-        self._diffusion, self._jumps, self._grid = diffusion, jumps, grid
-        self.variance_inputs = diffusion.variance_inputs + 1
+    def __init__(self, diffusion: Stepper, jumps: Jumps, grid: Grid) -> None:
+        self._diffusion, self._jumps, self._grid = cast(GaussianStepper, diffusion), jumps, grid
+        self.variance_inputs = self._diffusion.variance_inputs + 1
         self.inputs = self.variance_inputs + 3
-        self._drifts = -jumps.compensator * (grid.dates - grid.start)
-        self._thresholds = _thresholds(jumps.intensity * np.diff(grid.dates, prepend=grid.start))
+        held = self._held = grid.jumps or HeldJumps(jumps, 0.0, extra=False)
+        self._drifts = -(held.law if held.extra else jumps).compensator * (grid.dates - grid.start)
+        dates = grid.dates
+        if grid.jumps and grid.start:  # Back to where they were before the start moved.
+            dates = dates - grid.start * np.maximum(held.fixed - dates, 0.0) / (held.fixed - grid.start)
+        self._thresholds = _thresholds(held.law.intensity * np.diff(dates, prepend=0.0 if grid.jumps else grid.start))
 
     def advance(self, normals: Normals) -> Paths:
         own = self.variance_inputs
         paths = self._diffusion.advance(normals[[*range(own - 1), own]])
-        counts, (sums, scatters) = self._counts(normals), map(self._grid.on_dates, normals[own + 1 :])
+        (counts, *sizes), (sums, scatters) = self._drawn(normals), map(self._grid.on_dates, normals[own + 1 :])
         spot, variation = paths.spot.T, np.empty_like(counts)
-        sizes = (self._jumps.mean, self._jumps.vol)
-        _add_jumps(counts, sums, _chi_square(counts - 1, scatters), *sizes, self._drifts, spot, variation)
+        _add_jumps(counts, sums, _chi_square(counts, scatters), sizes[0], sizes[1], self._drifts, spot, variation)
         return replace(paths, jump_variation=variation.T)
 
     def condition(self, normals: Normals) -> GaussianPaths:
         law = self._diffusion.condition(normals[: self.variance_inputs - 1])
-        counts = np.cumsum(self._counts(normals), axis=0).T
-        mean = law.mean + self._jumps.mean * counts + self._drifts
-        return replace(law, mean=mean, residual=law.residual + self._jumps.vol**2 * counts)
+        _add_to_law(*self._drawn(normals), self._drifts, law.mean.T, law.residual.T)
+        return law
 
-    def _counts(self, normals: Normals) -> FloatArray:
-        """The number of jumps between dates, indexed (date, path)."""
-        scores = self._grid.on_dates(normals[self.variance_inputs - 1])
-        counts = np.zeros_like(scores)
+    def _drawn(self, normals: Normals) -> tuple[FloatArray, FloatArray, FloatArray]:
+        """The number of jumps between dates, and the mean and deviation of each one's size, indexed (date, path)."""
+        scores, law = self._grid.on_dates(normals[self.variance_inputs - 1]), self._held.law
+        counts, means, vols = np.zeros_like(scores), np.full_like(scores, law.mean), np.full_like(scores, law.vol)
         _count(scores, self._thresholds, counts)
-        return counts
+        if self._held.extra:
+            # A score's later digits are even, and all but independent of the count that it gives.
+            at = (
+                np.searchsorted(self._grid.dates, self._held.fixed * (1024 * scores[0] % 1)),
+                np.arange(scores.shape[1]),
+            )
+            counts[at] += 1
+            # To first order, changing one of a period's jumps is changing each by its share.
+            means[at] += (self._jumps.mean - law.mean) / counts[at]
+            vols[at] = np.sqrt(law.vol**2 + (self._jumps.vol**2 - law.vol**2) / counts[at])
+        return counts, means, vols
+
+
+class _Tabulated(_Stepper):
+    def near(self, model: Dynamics, market: Market, grid: Grid) -> Stepper:
+        return _Tabulated(
+            cast(TabulatedStepper[Dynamics], self._diffusion).near(model, market, grid), model.jumps, grid
+        )
+
+    def rough(self) -> Stepper:
+        return _Tabulated(cast(TabulatedStepper[Dynamics], self._diffusion).rough(), self._jumps, self._grid)
 
 
 def _thresholds(means: FloatArray) -> FloatArray:
@@ -76,11 +99,25 @@ def _thresholds(means: FloatArray) -> FloatArray:
     return np.where(counts < means - 1, ndtri(pdtr(counts, means)), -ndtri(pdtrc(counts, means)))
 
 
-def _chi_square(degrees: FloatArray, scores: FloatArray) -> FloatArray:
-    draws = np.where(degrees == 1, scores**2, 0.0)
-    rare = degrees > 1
-    draws[rare] = chdtri(degrees[rare], ndtr(scores[rare]))
+def _chi_square(counts: FloatArray, scores: FloatArray) -> FloatArray:
+    """With one degree of freedom fewer than each count."""
+    draws, several = np.zeros_like(scores), np.nonzero(counts > 1)
+    degrees, z = counts[several] - 1, scores[several]
+    draws[several] = chdtri(degrees, ndtr(z), where=degrees > 1, out=z * z)
     return draws
+
+
+@kernel
+def _add_to_law(
+    counts: FloatArray, means: FloatArray, vols: FloatArray, drifts: FloatArray, mean: FloatArray, residual: FloatArray
+) -> None:
+    total, variance = np.zeros(counts.shape[1]), np.zeros(counts.shape[1])
+    for date in range(counts.shape[0]):
+        for i in range(counts.shape[1]):
+            total[i] += counts[date, i] * means[date, i]
+            variance[i] += counts[date, i] * vols[date, i] ** 2
+            mean[date, i] += total[i] + drifts[date]
+            residual[date, i] += variance[i]
 
 
 @kernel
@@ -97,8 +134,8 @@ def _add_jumps(
     counts: FloatArray,
     sums: FloatArray,
     scatters: FloatArray,
-    mean: float,
-    vol: float,
+    means: FloatArray,
+    vols: FloatArray,
     drifts: FloatArray,
     spot: FloatArray,
     variation: FloatArray,
@@ -107,7 +144,7 @@ def _add_jumps(
     total, squares = np.zeros(counts.shape[1]), np.zeros(counts.shape[1])
     for date in range(counts.shape[0]):
         for i in range(counts.shape[1]):
-            n = counts[date, i]
+            n, mean, vol = counts[date, i], means[date, i], vols[date, i]
             jump = n * mean + math.sqrt(n) * vol * sums[date, i]
             total[i] += jump
             squares[i] += jump * jump / max(n, 1.0) + vol * vol * scatters[date, i]
