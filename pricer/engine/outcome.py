@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from pricer.engine import trust
 from pricer.engine.estimator import Estimate, GroupMeans
-from pricer.engine.scenarios import Scenario, Sensitivity
+from pricer.engine.scenarios import CHECK_WIDENING, Scenario, Sensitivity
 from samplers.support.checks import FloatArray, Numbers
 
 Sums = dict[tuple[str, str], FloatArray]
@@ -88,5 +88,9 @@ def outcome_of(
 
 
 def _bias(gap: Estimate) -> FloatArray:
-    """The check has at least four times the bias, so the gap to it is three. What noise could explain is taken off."""
-    return np.sign(gap.value) * np.sqrt(np.maximum(np.square(gap.value) - np.square(2 * gap.stderr), 0.0)) / 3
+    """The gap to the check is the bias, many times over. What noise could explain is taken off."""
+    return (
+        np.sign(gap.value)
+        * np.sqrt(np.maximum(np.square(gap.value) - np.square(2 * gap.stderr), 0.0))
+        / (CHECK_WIDENING**2 - 1)
+    )

@@ -39,6 +39,9 @@ class Scenario:
         return self.model.transform_in(self.market, maturity) is not None
 
 
+CHECK_WIDENING = 4
+"""A check's bump over the Greek's. The bump's error then grows 16 times, as a table's does at half the resolution."""
+
 Method = Literal["plain", "conditional", "smoothed"]
 """Which of a payoff's values is taken."""
 
@@ -52,7 +55,7 @@ class Sensitivity(NamedTuple):
     sides: tuple[Stencil, ...]
     """The Greek is the mean of these. Two one-sided differences take half the paths each, and so cost one price."""
     check: Stencil
-    """The same with twice the bump, on rough tables. It runs on a few paths, to show the method's bias."""
+    """The same with a wider bump, on rough tables. It runs on a few paths, to show the method's bias."""
     move: float
     """The size of a typical move in the input, which says whether the Greek's error matters."""
     rival: Stencil | None = None

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
-from pricer.engine.scenarios import Scenario, Sensitivity, Stencil
+from pricer.engine.scenarios import CHECK_WIDENING, Scenario, Sensitivity, Stencil
 
 Moved = Callable[[float], Scenario]
 Rule = dict[int, float]
@@ -23,7 +23,10 @@ def difference(moved: Moved, rule: Rule, bump: float, order: int = 1) -> Stencil
 
 
 def check(moved: Moved, rule: Rule, bump: float, order: int = 1) -> Stencil:
-    return [(replace(scenario, rough=True), weight) for scenario, weight in difference(moved, rule, 2 * bump, order)]
+    return [
+        (replace(scenario, rough=True), weight)
+        for scenario, weight in difference(moved, rule, CHECK_WIDENING * bump, order)
+    ]
 
 
 def slope(moved: Moved, bump: float, move: float, way: int = 0) -> Sensitivity:

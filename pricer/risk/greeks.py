@@ -11,7 +11,7 @@ import numpy as np
 
 from pricer.engine.options import Options
 from pricer.engine.outcome import Greek
-from pricer.engine.scenarios import Method, Scenario, Sensitivity, Stencil
+from pricer.engine.scenarios import CHECK_WIDENING, Method, Scenario, Sensitivity, Stencil
 from pricer.market import PricingWarning, Rate, ZeroCurve
 from pricer.market.spot import LaterMarket
 from pricer.models import Model
@@ -25,9 +25,9 @@ MAIN = ("delta", "gamma", "vega", "rho", "theta")
 
 # A bump's error grows with its square: about 1e-5 of a Greek at the conditional sizes, and 1e-3 at the widest. The
 # rougher the value, the wider the bump, since only the paths that cross a kink or a jump feel it.
-_PARAMETER_BUMPS = {"conditional": 0.008, "smoothed": 0.016, "plain": 0.03}  # Of the parameter's size.
-_TIME_BUMPS = {"conditional": 0.005, "smoothed": 0.04, "plain": 0.1}  # Of the time to the first date.
-_RATE_BUMPS = {"conditional": 0.001, "smoothed": 0.01, "plain": 0.03}  # The forward's move, in deviations.
+_PARAMETER_BUMPS = {"conditional": 0.008, "smooth": 0.016, "rough": 0.03}  # Of the parameter's size.
+_TIME_BUMPS = {"conditional": 0.005, "smooth": 0.02, "rough": 0.1}  # Of the time to the first date.
+_RATE_BUMPS = {"conditional": 0.001, "smooth": 0.01, "rough": 0.03}  # The forward's move, in deviations.
 
 
 @dataclass(frozen=True)
@@ -58,12 +58,19 @@ class Greeks:
     ) -> Iterator[tuple[str, Callable[[], Sensitivity]]]:
         model, maturity = base.model, payoff.times[-1]
         parameters, (level, per_unit) = model.parameters(), model.vega()
-        by_parameter = partial(self._parameter, base, method, maturity)
+        kind = (
+            "conditional"
+            if method == "conditional"
+            else "smooth"
+            if method == "smoothed" or payoff.is_continuous
+            else "rough"
+        )
+        by_parameter = partial(self._parameter, base, kind, maturity)
         yield "delta", lambda: delta_and_gamma(payoff, base, method, self.plain)[0]
         yield "gamma", lambda: delta_and_gamma(payoff, base, method, self.plain)[1]
         yield "vega", lambda: total([by_parameter(level, parameters[level])], per_unit)
-        yield "rho", partial(_rho, base, method, maturity)
-        yield "theta", partial(self._theta, payoff, base, method)
+        yield "rho", partial(_rho, base, kind, maturity)
+        yield "theta", partial(self._theta, payoff, base, kind)
         for name, parameter in parameters.items():
             yield f"d_{name}", partial(by_parameter, name, parameter)
         for name, parameter in parameters.items():
@@ -71,25 +78,29 @@ class Greeks:
                 yield f"d_{name}[{label}]", partial(by_parameter, name, parameter, place)
         if isinstance(curve := base.market.rate, ZeroCurve):
             for place, time in enumerate(curve.pillars):
-                yield f"rho[{time:.6g}]", partial(_rho, base, method, maturity, place)
+                yield f"rho[{time:.6g}]", partial(_rho, base, kind, maturity, place)
 
     def _parameter(
-        self, base: Scenario, method: Method, maturity: float, name: str, parameter: Parameter, only: int | None = None
+        self, base: Scenario, kind: str, maturity: float, name: str, parameter: Parameter, only: int | None = None
     ) -> Sensitivity:
         """Moves one piece of a parameter, or all of them. Those at a bound can only move away from it."""
         values = np.asarray(base.model.parameter(name))
         chosen = np.full(values.shape, True) if only is None else np.arange(values.size) == only
         size = parameter.size or max(float(values[chosen].min()), parameter.typical)
-        bump = _PARAMETER_BUMPS[method] * size
+        bump = _PARAMETER_BUMPS[kind] * size
 
         def moved(pieces: FloatArray, move: float) -> Scenario:
             return replace(base, model=base.model.with_parameter(name, (values + move * pieces).tolist()))
 
-        ways = np.select([values + 2 * bump > parameter.high, values - 2 * bump < parameter.low], [-1, 1], 0)
+        ways = np.select(
+            [values + CHECK_WIDENING * bump > parameter.high, values - CHECK_WIDENING * bump < parameter.low],
+            [-1, 1],
+            0,
+        )
         parts = [slope(partial(moved, chosen & (ways == way)), bump, size / 10, way) for way in np.unique(ways[chosen])]
         return self._with_jumps(total(parts), base, maturity)
 
-    def _theta(self, payoff: Payoff, base: Scenario, method: Method) -> Sensitivity:
+    def _theta(self, payoff: Payoff, base: Scenario, kind: str) -> Sensitivity:
         """The change in value a year as today moves on, with the spot, the variance and the calendar held."""
         ex_dates = [each.time for each in base.market.dividends_until(payoff.first_date)]
         first = min([payoff.first_date, *base.model.changes, *ex_dates])
@@ -101,7 +112,7 @@ class Greeks:
                 else base
             )
 
-        return self._with_jumps(slope(moved, _TIME_BUMPS[method] * first, payoff.times[-1] / 10), base, first)
+        return self._with_jumps(slope(moved, _TIME_BUMPS[kind] * first, payoff.times[-1] / 10), base, first)
 
     def _with_jumps(self, smooth: Sensitivity, base: Scenario, until: float) -> Sensitivity:
         """Adds the effect of the jumps, which are held: the change in their number times one jump's worth."""
@@ -124,10 +135,10 @@ class Greeks:
         return total(parts)
 
 
-def _rho(base: Scenario, method: Method, maturity: float, pillar: int | None = None) -> Sensitivity:
+def _rho(base: Scenario, kind: str, maturity: float, pillar: int | None = None) -> Sensitivity:
     model, market = base.model, base.market
     deviation = model.deviation(market, maturity) / (abs(market.spot) + model.shift or math.inf)
-    bump = _RATE_BUMPS[method] * min(max(deviation, 0.01), 1.0) / maturity
+    bump = _RATE_BUMPS[kind] * min(max(deviation, 0.01), 1.0) / maturity
 
     def shifted(rate: Rate, move: float) -> Rate:
         if not isinstance(rate, ZeroCurve):

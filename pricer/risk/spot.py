@@ -11,7 +11,7 @@ from functools import partial
 
 import numpy as np
 
-from pricer.engine.scenarios import Method, Scenario, Sensitivity
+from pricer.engine.scenarios import CHECK_WIDENING, Method, Scenario, Sensitivity
 from pricer.products.contract import Payoff
 from pricer.risk import differences
 from pricer.risk.differences import Rule, check, difference
@@ -30,44 +30,41 @@ def delta_and_gamma(payoff: Payoff, base: Scenario, method: Method, plain: bool)
     whole = deviation(maturity)
     size = whole if model.is_normal else market.spot + model.shift
     scale = min(payoff.spot_scale(deviation, market.spot), whole, size)
-    bump = min(
-        max(_BUMPS[method] * scale, _SMALLEST_BUMP * size),
-        payoff.largest_spot_bump(market) * abs(market.spot or size) / 2,
-    )
+    largest = payoff.largest_spot_bump(market) * abs(market.spot or size) / CHECK_WIDENING
+    bump = min(max(_BUMPS[method] * scale, _SMALLEST_BUMP * size), largest)
+    low, high = payoff.live_range
+    room, scales = min(market.spot - low, high - market.spot), base.scales(maturity)
+
+    rules: list[Rule] = [differences.CENTRAL_SLOPE, differences.CENTRAL_CURVATURE]
+    if room <= CHECK_WIDENING * bump:  # The price has a kink there, so keep to this side.
+        rules = [differences.ONE_SIDED_SLOPE, differences.ONE_SIDED_CURVATURE]
+        bump = bump if market.spot - low < high - market.spot else -bump
+    elif method == "plain" and not (payoff.is_continuous or scales):
+        # Here the drift undoes only most of the move. A wider one is felt by more paths, and needs a higher order.
+        rules = [differences.WIDE_SLOPE, differences.WIDE_CURVATURE]
+        bump = min(_WIDER * bump, 0.4 * min(room, size, 2 * CHECK_WIDENING * largest) / CHECK_WIDENING)
+
+    window = 0.0
+    if not (plain or payoff.is_continuous or method == "conditional") and whole > 0 and (method == "plain" or scales):
+        window = _window(payoff, method, (room / _CLEARANCE if room < math.inf else scale) / whole)
 
     def moved(window: float, move: float) -> Scenario:
         return replace(base, market=replace(market, spot=market.spot + move), window=window) if move else base
 
-    low, high = payoff.live_range
-    rules: list[Rule] = [differences.CENTRAL_SLOPE, differences.CENTRAL_CURVATURE]
-    if (
-        room := min(market.spot - low, high - market.spot)
-    ) <= 2 * bump:  # The price has a kink there: keep to this side.
-        rules = [differences.ONE_SIDED_SLOPE, differences.ONE_SIDED_CURVATURE]
-        bump = bump if market.spot - low < high - market.spot else -bump
-    elif (
-        method == "plain"
-        and not (payoff.is_continuous or base.scales(maturity))
-        and 4 * _WIDER * bump < min(room, size)
-    ):
-        # Here the drift undoes only most of the move. A wider one is felt by more paths, and needs a higher order.
-        rules, bump = [differences.WIDE_SLOPE, differences.WIDE_CURVATURE], _WIDER * bump
-    window = 0.0
-    if not (plain or payoff.is_continuous or method == "conditional") and whole > 0:
-        window = _window(payoff, method, (room / _CLEARANCE if room < math.inf else scale) / whole)
-        window *= method == "plain" or base.scales(maturity)
-    # Where a path is cheap to scale and the payoff may turn out not to jump, the bare move competes.
-    has_rival = window and method == "plain" and room == math.inf and base.scales(maturity)
-    delta, gamma = (
-        Sensitivity(
+    def sensitivity(order: int, bump: float) -> Sensitivity:
+        rule = rules[order - 1]
+        # Where a path is cheap to scale and the payoff may turn out not to jump, the bare move competes.
+        has_rival = window and method == "plain" and room == math.inf and scales
+        return Sensitivity(
             (difference(partial(moved, window), rule, bump, order),),
             check(partial(moved, window), rule, bump, order),
             move=(whole or size) ** order / order,
             rival=difference(partial(moved, 0.0), rule, bump, order) if has_rival else None,
         )
-        for order, rule in enumerate(rules, start=1)
-    )
-    return delta, gamma
+
+    # Only gamma needs a wide bump to feel a kink.
+    is_kinked = method == "plain" and payoff.is_continuous and scales
+    return sensitivity(1, bump / _WIDER**2 if is_kinked else bump), sensitivity(2, bump)
 
 
 def _window(payoff: Payoff, method: Method, reach: float) -> float:

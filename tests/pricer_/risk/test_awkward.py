@@ -127,7 +127,7 @@ def test_a_greeks_error_is_its_spread_over_seeds(product):
 
 
 def test_the_bias_of_too_wide_a_bump_is_measured(monkeypatch):
-    monkeypatch.setitem(spot._BUMPS, "smoothed", 0.5)
+    monkeypatch.setitem(spot._BUMPS, "smoothed", 0.2)
     delta = pricer.price(NOTE, BLACK, pricer.Market(100, 0.03), greeks=["delta"]).greeks["delta"]
     assert 0.7 * delta.stderr < abs(delta.value - 0.048945) < 1.5 * delta.stderr
 
