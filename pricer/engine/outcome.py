@@ -21,6 +21,7 @@ PRICE, CHECKED_PATHS = ("price", ""), ("checked", "")
 # A rough table shares the network's own error, so the check cannot see it. This is its size in a Greek, against the
 # Fourier price's, where the variance's law is hardest: see benchmarks/greeks.py.
 _NETWORK_ERROR = 5e-5
+_ROUNDING = 1e-8  # Of a price, from a step's float32 constants. It shows where a bump all but leaves them alone.
 _NOISE = 0.5  # An error this large a share of the value leaves even its sign in doubt.
 _IMMATERIAL = 1e-4  # Of the price, for a typical move in the input.
 
@@ -83,7 +84,9 @@ def outcome_of(
         if name in means["rival"]:
             controls.append(GroupMeans(means["rival"][name].means - own.means, own.counts))
         material = _IMMATERIAL * np.abs(verdict.estimate.value) / sensitivity.move
-        greeks[name] = Measured(own.controlled(controls), _bias(means["gap"][name].estimate()), material)
+        gain = sum(abs(weight) for each, weight in sensitivity.sides[0] if each.start or each.model != base.model)
+        gap, rounding = _bias(means["gap"][name].estimate()), _ROUNDING * gain * verdict.estimate.value
+        greeks[name] = Measured(own.controlled(controls), np.copysign(np.hypot(gap, rounding), gap), material)
     return Outcome(price, verdict, greeks, means["statistic"])
 
 
