@@ -80,7 +80,8 @@ def ladder(
         held: Payoff | list[Trade] = [replace(trade, product=struck(trade.payoff)) for trade in checked(product)]
     else:
         held = struck(as_payoff(product))
-    found, doubts = [], {}
+    found: list[Estimate] = []
+    doubts: dict[str, tuple[float, float]] = {}
     with progress(len(pairs), "prices", "Ladder") as report:
         for place, pair in enumerate(pairs):
             with warnings.catch_warnings(record=True, action="always") as caught:
