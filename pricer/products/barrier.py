@@ -76,11 +76,6 @@ class Barrier(schedule.Scheduled):
     def bounded(self) -> bool:
         return self.digital or self.type == "put" or (self.knock == "out" and self.upper is not None)
 
-    def check(self, model: Model, market: Market) -> None:
-        super().check(model, market)
-        if not self.fixings and market.dividends_until(self.expiry):
-            raise ValueError("A continuous barrier cannot be priced with cash dividends. Give it dates.")
-
     def present_value(self, paths: Paths, market: Market) -> FloatArray:
         if not self.fixings:
             raise ValueError("A continuous barrier has no value until its steps are chosen. Use price().")

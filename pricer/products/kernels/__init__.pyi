@@ -1,4 +1,5 @@
 from . import crossing as crossing
+from . import drops as drops
 from . import exercise as exercise
 from . import on_dates as on_dates
 from . import survival as survival

@@ -7,25 +7,28 @@ from samplers.support.checks import FloatArray
 
 
 @kernel
-def until_called(
-    spots: FloatArray,
-    discounts: FloatArray,
-    call_levels: FloatArray,
-    coupon_levels: FloatArray,
-    coupon: float,
-    memory: float,
-    value: FloatArray,
-    alive: FloatArray,
+def coupons(
+    spots: FloatArray, levels: FloatArray, coupon: float, memory: float, missed: int, paid: FloatArray, owed: FloatArray
 ) -> None:
-    """Adds the coupons and any early repayment to `value`, and clears `alive` on the paths that are called."""
-    owed = np.zeros(value.size)
-    for date in range(discounts.size):
-        for i in range(value.size):
-            due = owed[i] * memory + coupon
-            paid = due if spots[date, i] >= coupon_levels[date] else 0.0
-            called = 1.0 if spots[date, i] >= call_levels[date] else 0.0
-            value[i] += discounts[date] * alive[i] * (paid + called)
-            owed[i], alive[i] = due - paid, alive[i] * (1.0 - called)
+    """Fills in what a note that is never called pays on each date, and what it owes afterwards."""
+    arrears = np.full(spots.shape[1], missed * coupon)
+    for date in range(levels.size):
+        for i in range(arrears.size):
+            due = arrears[i] + coupon
+            paid[date, i] = due if spots[date, i] >= levels[date] else 0.0
+            arrears[i] = owed[date, i] = memory * (due - paid[date, i])
+
+
+@kernel
+def until_called(
+    spots: FloatArray, levels: FloatArray, cash: FloatArray, called: FloatArray, alive: FloatArray
+) -> None:
+    """Adds the repayment to the coupons in `cash` and clears those after it. Clears `alive` on the paths called."""
+    for date in range(levels.size):
+        for i in range(alive.size):
+            called[date, i] = alive[i] if spots[date, i] >= levels[date] else 0.0
+            cash[date, i] = alive[i] * cash[date, i] + called[date, i]
+            alive[i] -= called[date, i]
 
 
 @kernel

@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pricer.market import Market
+from pricer.market.dates import Schedule
 from pricer.paths import GaussianPaths
 from samplers.kernels.compiled import inline, kernel
 from samplers.kernels.vectormath import exp, f32, normal_cdf, normal_cdf32, normal_quantile32
@@ -46,11 +47,14 @@ class Survivors:
 
 
 class Walk:
-    """The spot's steps from date to date, in float32 and from today's level. Levels are the spot's, or infinite."""
+    """The spot's steps from date to date, in float32 and from today's level. Levels are the spot's, or infinite.
 
-    def __init__(self, law: GaussianPaths, market: Market) -> None:
+    What falls due on a date is paid then, or at its time in `payments`.
+    """
+
+    def __init__(self, law: GaussianPaths, market: Market, payments: Schedule | None = None) -> None:
         assert law.draw is not None
-        self._law, self._discounts = law, market.discount(law.times).astype(f32)
+        self._law, self._discounts = law, market.discount(payments or law.times).astype(f32)
         # On each date, the factor that makes the steps independent. A normal spot's past moves grow with its forward.
         self._scales = np.ones(law.times.size) if law.lognormal else law.growth_to_last(market)[1:]
         today = float(law.to_walk(np.array(market.spot), 0))

@@ -13,7 +13,8 @@ from pricer.models import Model
 from pricer.paths import Paths
 from pricer.products import kernels
 from pricer.products.contract import Payoff, Setting
-from pricer.products.parts import fixings, schedule
+from pricer.products.parts import fixings
+from pricer.products.parts.watching import grid
 from samplers.support.checks import FloatArray, Numbers
 
 
@@ -69,10 +70,9 @@ class Watched(Payoff):
 
     @classmethod
     def continuously(cls, knocks: tuple[Knock, ...], is_bounded: bool, setting: Setting) -> "Watched":
-        maturity, asked, steps = knocks[0].vanilla.times[-1], setting.steps or 0, kernels.crossing.step_count
-        settings = ((setting.model, setting.market), *setting.peers)
-        count = max(steps(*each, maturity, knock.low, knock.high) for each in settings for knock in knocks)
-        times = schedule.evenly_spaced(max(count, asked + asked % 2), maturity)
+        maturity = knocks[0].vanilla.times[-1]
+        count = max(grid.steps_to_watch(setting, maturity, knock.low, knock.high) for knock in knocks)
+        times = grid.in_pairs((maturity,), max(count, setting.steps or 0), setting.market)
         return cls(knocks, times, is_bounded, model=setting.model)
 
     @property

@@ -1,0 +1,1 @@
+"""Rules for ending a contract early, fitted by least squares on paths of their own."""

@@ -1,0 +1,1 @@
+"""Watching the spot between the times of a grid."""

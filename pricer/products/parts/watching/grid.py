@@ -1,0 +1,36 @@
+"""The times on which a contract that is live at every instant is valued."""
+
+import math
+from collections.abc import Callable, Iterable
+from itertools import pairwise
+
+import numpy as np
+
+from pricer.market import Market
+from pricer.market.dates import SAME_TIME, Schedule
+from pricer.products import kernels
+from pricer.products.contract import Setting
+
+
+def steps_to_watch(setting: Setting, maturity: float, low: float = -math.inf, high: float = math.inf) -> int:
+    """What a continuous barrier needs, in the setting and in each of its peers."""
+    settings = ((setting.model, setting.market), *setting.peers)
+    return max(kernels.crossing.step_count(*each, maturity, low, high) for each in settings)
+
+
+def in_pairs(dates: Schedule, steps: int, market: Market, start: float = 0.0) -> Schedule:
+    """Times after `start`, as dense as `steps` from today. Every second one holds all of `dates` and the ex-dates."""
+    maturity, knots = dates[-1], [start, *(date for date in dates if date > start)]
+    for time, _ in market.dividends_until(maturity):
+        if time > start and min(abs(time - knot) for knot in knots) > SAME_TIME:
+            knots.append(time)
+    return divided(sorted(knots), lambda gap: 2 * max(math.ceil(gap / maturity * steps / 2 - 1e-9), 1))
+
+
+def divided(knots: Iterable[float], count: Callable[[float], int]) -> Schedule:
+    """The times after the first knot, with each gap in `count(gap)` equal steps."""
+    times: list[float] = []
+    for first, last in pairwise(knots):
+        steps = count(last - first)
+        times += [*(first + np.arange(1, steps) / steps * (last - first)).tolist(), last]
+    return tuple(times)
