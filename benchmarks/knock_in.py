@@ -16,12 +16,14 @@ import pricer
 from pricer.book.lone import adapt
 from pricer.engine.options import Options
 from pricer.engine.simulation import Simulation
+from pricer.products.contract import Payoff
 
 MARKET = pricer.Market(100, rate=0.03)
 NOTE = pricer.Autocallable(1, dates=12, coupon=0.008, coupon_barrier=0.7, knock_in=0.7, knock_in_on="daily")
 MODELS = {
     "Heston, xi 0.5, rho -0.7": pricer.Heston(0.04, 1.5, 0.04, 0.5, -0.7),
     "Heston, xi 1, rho -0.9": pricer.Heston(0.04, 0.5, 0.04, 1.0, -0.9),
+    "Heston, xi 3.3, kappa 15.6": pricer.Heston(0.19, 15.6, 0.075, 3.3, -0.5),
     "Bates, a jump a year": pricer.Bates(0.04, 1.5, 0.04, 0.5, -0.7, 1.0, -0.1, 0.15),
 }
 SPOTS = (1.0, 0.75, 0.702)  # Over the initial level.
@@ -40,11 +42,13 @@ def biases(model: pricer.Heston, count: int) -> dict[str, str]:
     bridged, daily = ([adapt(note, model, MARKET, Options(steps=steps)) for note in notes] for steps in (None, 252))
     times = np.unique(np.concatenate([payoff.times for payoff in (*bridged, daily[0])]).round(12))
 
-    def value(payoff: pricer.products.contract.Payoff, paths: pricer.Paths) -> np.ndarray:
+    def value(payoff: Payoff, paths: pricer.Paths) -> np.ndarray:
         return payoff.present_value(paths.on(np.searchsorted(times, np.subtract(payoff.times, 1e-9))), MARKET)
 
     blocks = Simulation(model, MARKET, times, Options(paths=count, random="pseudo", threads=1))
-    gaps = 1e4 * np.hstack([[value(a, each) - value(b, each) for a, b in zip(bridged, daily, strict=True)] for each in blocks])
+    gaps = 1e4 * np.hstack(
+        [[value(a, each) - value(b, each) for a, b in zip(bridged, daily, strict=True)] for each in blocks]
+    )
     return {
         f"spot {spot:.1%}": f"{gap.mean():+.1f} ± {gap.std() / np.sqrt(count):.1f}"
         for spot, gap in zip(SPOTS, gaps, strict=True)
@@ -52,7 +56,7 @@ def biases(model: pricer.Heston, count: int) -> dict[str, str]:
 
 
 if __name__ == "__main__":
-    paths, rows = int(float(sys.argv[1])) if len(sys.argv) > 1 else 2**17, []
+    paths, rows = int(float(sys.argv[1])) if len(sys.argv) > 1 else 2**16, []
     for name, model in MODELS.items():
         ratio = cost(NOTE, model, paths) / cost(replace(NOTE, knock_in_on="dates"), model, paths)
         steps = len(adapt(NOTE, model, MARKET, Options()).times)

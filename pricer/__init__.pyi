@@ -29,6 +29,7 @@ from .models import Bates as Bates
 from .models import Heston as Heston
 from .models import PiecewiseHeston as PiecewiseHeston
 from .paths import Paths as Paths
+from .products.american import American as American
 from .products.asian import Asian as Asian
 from .products.autocallable import Autocallable as Autocallable
 from .products.barrier import Barrier as Barrier

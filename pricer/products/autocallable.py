@@ -55,7 +55,10 @@ _CALL_DATES = replace(
     default=None,
 )
 _PAYMENTS = terms.Term(
-    "When each date's cash is paid. Default: on the date.", terms.Form.DATES, "LIST", cast(terms.Check, increasing_times)
+    "When each date's cash is paid. Default: on the date.",
+    terms.Form.DATES,
+    "LIST",
+    cast(terms.Check, increasing_times),
 )
 _PUT_STRIKE = terms.fraction("The put's strike, as a fraction of the initial level. Default: 1.", _HIGHEST_BARRIER)
 _CALLED_BY = terms.choice("What calls the note. Default: barrier.", "barrier", "issuer")
@@ -195,13 +198,17 @@ class Autocallable(schedule.Scheduled):
             calls[self.call_places] = initial * (barrier[self.call_places] if barrier.shape == (count,) else barrier)
         coupons = np.full(count, initial) * (self.call_barrier if self.coupon_barrier is None else self.coupon_barrier)
         knock_in = self.put_strike if self.knock_in is None else self.knock_in
-        return Levels(initial * (self.put_strike or 1), calls, coupons, -inf if knock_in is None else knock_in * initial)
+        return Levels(
+            initial * (self.put_strike or 1), calls, coupons, -inf if knock_in is None else knock_in * initial
+        )
 
     def uncalled(self, paths: Paths, market: Market, intact: FloatArray | None = None) -> Uncalled:
         """From paths on `dates`. A knock-in that is watched between them needs the chance `intact`, (date, path)."""
         levels, spots = self.levels(market), np.ascontiguousarray(paths.spot.T)
         paid, owed = np.empty((2, *spots.shape))
-        kernels.on_dates.coupons(spots, levels.coupons, self.coupon, float(self.memory), self.missed_coupons, paid, owed)
+        kernels.on_dates.coupons(
+            spots, levels.coupons, self.coupon, float(self.memory), self.missed_coupons, paid, owed
+        )
         if intact is None:
             intact = np.full(spots.shape, not self.knocked_in)
             watched = slice(0 if self.knock_in_on == "dates" else -1, None)
@@ -231,7 +238,9 @@ class Autocallable(schedule.Scheduled):
         if self.fixings[-1] != self.expiry:
             raise ValueError(f"dates must end at the maturity ({self.expiry:g}), got {self.fixings[-1]:g}.")
         if len(self.payments) != len(self.fixings):
-            raise ValueError(f"payment_dates must be one for each of {len(self.fixings)} dates; got {len(self.payments)}.")
+            raise ValueError(
+                f"payment_dates must be one for each of {len(self.fixings)} dates; got {len(self.payments)}."
+            )
         for date, payment in zip(self.fixings, self.payments, strict=True):
             if payment < date - SAME_TIME:
                 raise ValueError(f"payment_dates must not come before their dates, got {payment:g} for {date:g}.")

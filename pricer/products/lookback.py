@@ -1,14 +1,16 @@
 """Options on the highest or lowest fixing."""
 
-from collections.abc import Callable
-from dataclasses import KW_ONLY, dataclass
+from collections.abc import Callable, Hashable
+from dataclasses import KW_ONLY, dataclass, replace
 from math import inf
-from typing import ClassVar
+from typing import ClassVar, Self
 
 from pricer.market import Market
+from pricer.models import Model
 from pricer.paths import Paths
 from pricer.products.contract import Payoff, Setting
 from pricer.products.parts import controls, fixings, schedule, terms
+from pricer.products.parts.watching.extreme import OnExtreme
 from samplers.support.checks import FloatArray
 
 
@@ -17,17 +19,19 @@ class Lookback(schedule.OnFixings):
     """Pays the best fixing's gain over the strike, at maturity. The fields are those of `Asian`.
 
     With `strike="floating"` a call buys at the lowest fixing, and a put sells at the highest.
+    With `dates=None` every instant from today is a fixing.
 
     >>> Lookback("floating", 1, dates=52, past_fixings=[100]).strike is None
     True
     """
 
     is_continuous: ClassVar[bool] = True
+    may_be_continuous: ClassVar[bool] = True
 
     strike: terms.FixedOrFloating
     maturity: terms.OptionalMaturity = None
     _: KW_ONLY
-    dates: schedule.Dates
+    dates: schedule.OptionalDates
     type: terms.OptionType = "call"
     past_fixings: terms.PastFixings = ()
 
@@ -36,6 +40,8 @@ class Lookback(schedule.OnFixings):
         return self.type == "put" and self.strike is not None
 
     def present_value(self, paths: Paths, market: Market) -> FloatArray:
+        if self._has_no_dates:
+            raise ValueError("A continuous lookback has no value until its steps are chosen. Use price().")
         spot, discount = paths.spot[:, : len(self.fixings)], market.discount(self.expiry)
         if (self.type == "call") == (self.strike is not None):
             best = spot.max(axis=1, initial=max(self.past, default=-inf))
@@ -49,7 +55,20 @@ class Lookback(schedule.OnFixings):
         levels = (*self.past, *(() if self.strike is None else self.strikes.flat))
         return fixings.scale_near(levels, deviation(self.times[0]), spot)
 
+    @property
+    def _has_no_dates(self) -> bool:
+        return vars(self)["dates"].given is None
+
+    def struck(self, market: Market) -> Self:
+        return replace(self, past_fixings=(*self.past, market.spot)) if self._has_no_dates else self
+
+    def family(self, model: Model, market: Market, for_greeks: bool) -> tuple[Hashable, tuple[object, ...]]:
+        common, own = super().family(model, market, for_greeks)
+        return (common, self._has_no_dates), own
+
     def adapt(self, setting: Setting) -> Payoff:
+        if self._has_no_dates:
+            return OnExtreme.of(self.strip, self.type, self.struck(setting.market).past, self.expiry, setting)
         if self.strike is not None and not self.fixings:
             return self.with_controls([], controls.nothing_unseen)
         return self.with_controls(controls.forward(setting, self.expiry))

@@ -23,6 +23,7 @@ PRODUCTS = Registry[Contract](
         "variance-option": "pricer.products.variance_option:VarianceOption",
         "autocallable": "pricer.products.autocallable:Autocallable",
         "bermudan": "pricer.products.bermudan:Bermudan",
+        "american": "pricer.products.american:American",
         "formula": "pricer.products.formula:Formula",
     }
 )

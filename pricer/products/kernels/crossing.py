@@ -38,7 +38,7 @@ _FAR = 1e12  # Stands for a barrier that is absent, on the bridge's scale.
 def step_count(model: Model, market: Market, maturity: float, lower: float, upper: float) -> int:
     """An even number of steps over which the volatility changes little, and the spot rarely crosses the corridor."""
     needed, variance = model.watching(market, maturity)
-    low, high = _scaled(model, np.array([lower, upper]))
+    low, high = scaled(model, np.array([lower, upper]))
     # A step's deviation is at most a quarter of the corridor, so that it all but never touches both sides.
     needed = max(needed, 16 * variance / max(high - low, 1e-12) ** 2, _FEWEST_STEPS)
     if needed > _MOST_STEPS:
@@ -76,10 +76,10 @@ class Bridges:
         spots, has_drops = self.paths.spot.T, bool(market.dividends_until(float(self.times[-1])))
         self.floor = 0.0 if has_drops else -np.inf if model.absorbed_at is None else model.absorbed_at
         self._growth = self.paths.growth_to_last(market) if model.drives_last_forward else np.ones(self.times.size)
-        self._today = _scaled(model, np.asarray(market.spot * self._growth[0]))
-        scaled = np.log(spots) if model.transform and not has_drops else _scaled(model, spots * self._growth[1:, None])
+        self._today = scaled(model, np.asarray(market.spot * self._growth[0]))
+        levels = np.log(spots) if model.transform and not has_drops else scaled(model, spots * self._growth[1:, None])
         self._walk = np.zeros((self.times.size, spots.shape[1]), dtype=np.float32)
-        np.subtract(scaled, self._today, out=self._walk[1:])
+        np.subtract(levels, self._today, out=self._walk[1:])
 
     def above(self, level: float, since: float, until: FloatArray, interval: float) -> FloatArray:
         """The chance of staying above a level, indexed (time, path). See `within`."""
@@ -91,7 +91,7 @@ class Bridges:
         """`watch` from `since` to each time in `until`, for a spot that is looked at every `interval` years."""
         model, market = self._model, self._market
         owners, sides = np.nonzero(np.isfinite(bounds) & (bounds > self.floor))
-        levels = (_scaled(model, np.outer(bounds[owners, sides], self._growth)) - self._today).astype(np.float32)
+        levels = (scaled(model, np.outer(bounds[owners, sides], self._growth)) - self._today).astype(np.float32)
         integral = np.ascontiguousarray(self.paths.integrated_variance.T)
         rows = (self._walk, integral, levels, owners.copy(), 2.0 * sides - 1)
         result = np.zeros((len(until), 2, len(bounds), len(self.paths.spot)))
@@ -109,12 +109,12 @@ class Bridges:
         return result
 
 
-def _scaled(model: Model, levels: FloatArray) -> FloatArray:
+def scaled(model: Model, levels: FloatArray) -> FloatArray:
     return np.clip(model.bridge_scale(levels), -_FAR, _FAR)
 
 
 @inline
-def _misses(a: Any, b: Any, variance: Any, skew: Any, at_start: Any, at_end: Any, shift: Any) -> Any:
+def misses(a: Any, b: Any, variance: Any, skew: Any, at_start: Any, at_end: Any, shift: Any) -> Any:
     """The chance that a bridge from distance a to distance b misses a barrier, toward which variance rises by `skew`.
 
     With variance linear in the level, each distance counts in units of the mean of the volatilities at its two ends.
@@ -125,6 +125,27 @@ def _misses(a: Any, b: Any, variance: Any, skew: Any, at_start: Any, at_end: Any
     spread = (at_start + at_barrier) * (at_end + at_barrier)
     chance = f32(1) - exp32(f32(-8) * a * b / max(spread, f32(1e-30)))
     return chance if min(a, b) > f32(0) else f32(0)
+
+
+@inline
+def fill_step(
+    start: Singles,
+    end: Singles,
+    before: FloatArray,
+    after: FloatArray,
+    skews: FloatArray,
+    variance: Singles,
+    skew: Singles,
+    at_start: Singles,
+    at_end: Singles,
+) -> None:
+    """Fills in the last four, for `misses`, from the walk and the integrated variance at the two ends of a step."""
+    p, q = f32(skews[0]), f32(skews[1])
+    for i in range(variance.size):
+        variance[i] = max(f32(after[i] - before[i]), f32(0))
+        skew[i] = p + q * np.sqrt(variance[i])
+        tilt = min(max(f32(0.5) * skew[i] * (end[i] - start[i]), -variance[i]), variance[i])
+        at_start[i], at_end[i] = np.sqrt(variance[i] - tilt), np.sqrt(variance[i] + tilt)
 
 
 @inline
@@ -162,19 +183,15 @@ def _watch(
     for step in range(start, stop):
         first, last = step * stride, (step + 1) * stride
         before, after = integral[first - 1] if step else nothing, integral[last - 1]
-        p, q, shift = f32(skews[step, 0]), f32(skews[step, 1]), f32(shifts[step])
+        shift = f32(shifts[step])
         discount, decay = f32(discounts[step]), f32(discounts[step + 1] - discounts[step])
-        for i in range(variance.size):
-            variance[i] = max(f32(after[i] - before[i]), f32(0))
-            skew[i] = p + q * np.sqrt(variance[i])
-            tilt = min(max(f32(0.5) * skew[i] * (walk[last, i] - walk[first, i]), -variance[i]), variance[i])
-            at_start[i], at_end[i] = np.sqrt(variance[i] - tilt), np.sqrt(variance[i] + tilt)
+        fill_step(walk[first], walk[last], before, after, skews[step], variance, skew, at_start, at_end)
         for barrier in range(sides.size):
             side, then, now, row = f32(sides[barrier]), levels[barrier, first], levels[barrier, last], owners[barrier]
             for i in range(variance.size):
                 a, b = side * (then - walk[first, i]), side * (now - walk[last, i])
-                misses = _misses(a, b, variance[i], side * skew[i], at_start[i], at_end[i], shift)
+                chance = misses(a, b, variance[i], side * skew[i], at_start[i], at_end[i], shift)
                 if pays_at_hit:
                     at_hit = discount + decay * _time_of_hit(a, b, variance[i])
-                    hit[row, i] += at_hit * survival[row, i] * (f32(1) - misses)
-                survival[row, i] *= misses
+                    hit[row, i] += at_hit * survival[row, i] * (f32(1) - chance)
+                survival[row, i] *= chance

@@ -25,6 +25,12 @@ PRODUCTS = {
     "variance option": pricer.VarianceOption([0.02, 0.05], 0.5),
     "autocallable": pricer.Autocallable(1, dates=4, coupon=0.02, coupon_barrier=0.9, memory=True, knock_in=0.8),
     "bermudan": pricer.Bermudan([95, 105], 1, dates=3, type="put"),
+    "american": pricer.American(105, 0.25, "put"),
+    "continuous lookback": pricer.Lookback([95, 100], 0.5, dates=None, type="put", past_fixings=[98]),
+    "daily note": pricer.Autocallable(
+        1, dates=4, call_dates=2, coupon=0.02, knock_in=0.85, knock_in_on="daily", put_strike=0.9
+    ),
+    "issuer's note": pricer.Autocallable(1, dates=4, coupon=0.02, coupon_barrier=0.8, knock_in=0.8, called_by="issuer"),
     "formula": pricer.Formula("maximum(s2 - first, 0) * (min > 85)", 1, dates=3),
 }
 every_product = pytest.mark.parametrize("product", PRODUCTS.values(), ids=PRODUCTS)
@@ -96,6 +102,14 @@ def test_a_new_maturity_spaces_a_count_afresh():
         ("autocallable", {"call_barrier": [1, 0.9]}, "one for each of 4 dates"),
         ("autocallable", {"coupon_barrier": 1.1}, "coupon_barrier must not be above"),
         ("autocallable", {"dates": [0.25, 0.5]}, "dates must end at the maturity"),
+        ("autocallable", {"call_dates": [0.6]}, "call_dates must be some of dates"),
+        ("autocallable", {"payment_dates": [1.1]}, "one for each of 4 dates"),
+        ("autocallable", {"payment_dates": [0.3, 0.4, 0.8, 1]}, "must not come before their dates"),
+        ("autocallable", {"put_strike": 0}, "put_strike must be positive"),
+        ("autocallable", {"knocked_in": True}, "watched before maturity"),
+        ("daily note", {"missed_coupons": 1}, "only with memory"),
+        ("daily note", {"call_barrier": [1, 0.9]}, "coupon_barrier is needed"),
+        ("issuer's note", {"call_barrier": 0.9}, "call_barrier does not apply"),
         ("bermudan", {"dates": 5000}, "at most 2,000"),
     ],
 )

@@ -120,8 +120,7 @@ def test_bermudan(strip):
 
 @strips("american")
 def test_american(strip):
-    put = pricer.Bermudan(column(strip, "strike"), strip[0]["maturity"], dates=100, type="put")
-    check(put, strip, 2**16, low_bias=LOW_BIAS)
+    check(pricer.American(column(strip, "strike"), strip[0]["maturity"], "put"), strip, 2**16, low_bias=0.001)
 
 
 @strips("bates")

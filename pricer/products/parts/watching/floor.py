@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 
@@ -17,8 +18,7 @@ from samplers.support.checks import FloatArray
 DAY = 1 / 252
 # The continuity correction fails for a spot within a few daily deviations of the level. The first days are then steps.
 _FIRST_DAYS, _NEAR = 4, 3.0
-_SHARE_OF_STEPS = 0.5  # Of a barrier option's. benchmarks/knock_in.py measures the bias.
-_FEWEST_STEPS = 16
+_STEPS_A_YEAR, _FEWEST_STEPS = 24, 16  # benchmarks/knock_in.py measures the bias that they leave.
 
 
 @dataclass(frozen=True)
@@ -37,16 +37,15 @@ class Floor:
         """`level` is in the spot's units. Asked for a step a day, a daily watch takes every close and no bridge."""
         maturity, market = dates[-1], setting.market
         settings = ((setting.model, market), *setting.peers)
-        needed = _SHARE_OF_STEPS * max(model.watching(each, maturity)[0] for model, each in settings)
-        steps = max(math.ceil(needed), _FEWEST_STEPS, setting.steps or 0)
-        closes: Schedule = ()
+        asked, closes = setting.steps or 0, cast(Schedule, ())
         if is_daily:
+            steps = max(math.ceil(_STEPS_A_YEAR * maturity), _FEWEST_STEPS, asked)
             closes = grid.divided((0.0, *dates), lambda gap: max(round(gap / DAY), 1))
             if steps < min(len(closes), round(maturity / DAY)):
                 is_near = any(each.spot - level < _NEAR * model.deviation(each, DAY) for model, each in settings)
                 closes = closes[: _FIRST_DAYS * is_near]
         else:
-            steps = min(steps, max(grid.steps_to_watch(setting, maturity), setting.steps or 0))
+            steps = max(grid.steps_to_watch(setting, maturity), asked)
         times = (*closes, *grid.in_pairs(dates, steps, market, start=closes[-1] if closes else 0.0))
         return cls(times, tuple(np.searchsorted(times, dates).tolist()), len(closes), DAY * is_daily)
 
