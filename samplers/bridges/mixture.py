@@ -27,13 +27,6 @@ def mixture_scores(
     return lowest, step, scores
 
 
-def positions_of(wanted: FloatArray, scores: FloatArray) -> FloatArray:
-    """Where on its grid each mixture's score reaches each of the `wanted` ones, which increase."""
-    positions, work = np.empty((len(scores), len(wanted))), np.empty((5, max(len(wanted), scores.shape[1])))
-    _positions(scores, wanted, positions, np.empty(len(wanted), np.uint32), *work)
-    return positions
-
-
 @inline
 def _find_cells(part: FloatArray, lowest: float, step: float, cells: IntArray) -> None:
     """The cell of `part` that holds each grid point, found without a search, whose branches would be mispredicted."""
@@ -89,32 +82,6 @@ def _mix(
         for j in range(points):
             score = normal_quantile(min(below[j], above[j]))
             scores[i, j] = score if below[j] < above[j] else -score
-
-
-@kernel
-def _positions(
-    scores: FloatArray,
-    wanted: FloatArray,
-    positions: FloatArray,
-    cells: IntArray,
-    slopes: FloatArray,
-    rises: FloatArray,
-    firsts: FloatArray,
-    seconds: FloatArray,
-    gaps: FloatArray,
-) -> None:
-    for i in range(len(scores)):
-        row, found, cell = scores[i], positions[i], 0
-        fill_slopes(row, slopes)
-        for j in range(len(wanted)):
-            while cell < len(row) - 2 and row[cell + 1] <= wanted[j]:
-                cell += 1
-            cells[j], rises[j], gaps[j] = cell, max(row[cell + 1] - row[cell], 1e-300), wanted[j] - row[cell]
-            firsts[j], seconds[j] = slopes[cell], slopes[cell + 1]
-        for j in range(len(wanted)):
-            t = cubic_root(rises[j], firsts[j], seconds[j], gaps[j], gaps[j] / rises[j])
-            t = cubic_root(rises[j], firsts[j], seconds[j], gaps[j], t)
-            found[j] = cells[j] + cubic_root(rises[j], firsts[j], seconds[j], gaps[j], t)
 
 
 @kernel

@@ -15,14 +15,14 @@ from pricer.market import Market
 from pricer.market.dates import Schedule
 from pricer.paths import GaussianPaths
 from samplers.kernels.compiled import inline, kernel
-from samplers.kernels.vectormath import exp, f32, normal_cdf, normal_cdf32, normal_quantile32
+from samplers.kernels.vectormath import f32, normal_cdf, normal_cdf32, normal_quantile32
 from samplers.support.checks import FloatArray, Numbers
 
 Singles = NDArray[np.float32]
 
 LEAST_VARIANCE = 1e-60  # Keeps a step with no noise of its own (rho = 1, or no variance) from being 0 / 0.
 _FAR, _FAR32 = 1e100, 2.0**50  # They stand for an infinite level.
-_WALKS_A_PATH = 3
+_WALKS_A_PATH = 1
 _FEWEST_IN_CLASS = 256  # So that every group of paths has an equal share of each class.
 
 
@@ -33,56 +33,60 @@ class Survivors:
     date: int
     positions: Singles
     """Before each date and after the last, indexed (date, path), like the next."""
-    weights: Singles
+    weights: FloatArray
     """The chance of having survived."""
     at_exit: FloatArray
     """The value of 1 paid on the date that a path leaves the corridor."""
 
     @property
     def weight(self) -> FloatArray:
-        return self.weights[self.date].astype(np.float64)
+        return self.weights[self.date]
 
     def before(self) -> "Survivors":
         return replace(self, date=self.date - 1)
 
 
 class Walk:
-    """The spot's steps from date to date, in float32 and from today's level. Levels are the spot's, or infinite.
+    """The spot's steps from date to date, in float32 and from a level near today's. Levels are the spot's, or infinite.
 
     What falls due on a date is paid then, or at its time in `payments`.
     """
 
     def __init__(self, law: GaussianPaths, market: Market, payments: Schedule | None = None) -> None:
         assert law.draw is not None
-        self._law, self._discounts = law, market.discount(payments or law.times).astype(f32)
+        self._law, self._discounts = law, market.discount(payments or law.times)
         # On each date, the factor that makes the steps independent. A normal spot's past moves grow with its forward.
         self._scales = np.ones(law.times.size) if law.lognormal else law.growth_to_last(market)[1:]
-        today = float(law.to_walk(np.array(market.spot), 0))
-        self._origin = today if math.isfinite(today) else 0.0
+        self._origin = float(law.mean[0, 0] * self._scales[0])
         drifts, deviations, draws = np.empty((3, law.times.size, len(law.mean)), dtype=f32)
         self._steps = drifts, deviations, draws
         """Each step's mean, its deviation, and a uniform draw."""
         means, variances = np.ascontiguousarray(law.mean.T), np.ascontiguousarray(law.residual.T)
-        _steps(
-            means, variances, np.ascontiguousarray(law.draw().T, dtype=f32), self._scales, self._origin, *self._steps
-        )
+        normals = np.ascontiguousarray(law.draw().T, dtype=f32)
+        _steps(means, variances, normals, self._scales, self._origin, *self._steps)
+        self._first = means[0] * self._scales[0], variances[0] * self._scales[0] ** 2
+        """The first step's law in float64. It may be the same on every path, and then its rounding would not cancel."""
 
     def within(self, lows: Numbers, highs: Numbers, count: int) -> Survivors:
         """The paths that lie between two levels on each of the first `count` dates."""
-        size = len(self._law.mean)
-        positions, weights = np.empty((count + 1, size), dtype=f32), np.empty((count + 1, size), dtype=f32)
+        size, lows, highs = len(self._law.mean), self._on_walk(lows), self._on_walk(highs)
+        positions, weights = np.empty((count + 1, size), dtype=f32), np.empty((count + 1, size))
         positions[0], weights[0], at_exit = 0.0, 1.0, np.zeros(size)
-        _within(*self._steps, self._on_walk(lows), self._on_walk(highs), self._discounts, positions, weights, at_exit)
+        if count:
+            weights[1] = _chance(*self._first, lows[0], highs[0])
+            _within(
+                *self._steps, self._singles(lows), self._singles(highs), self._discounts, positions, weights, at_exit
+            )
         return Survivors(count, positions, weights, at_exit)
 
     def between(self, paths: Survivors, low: float, high: float) -> tuple[FloatArray, FloatArray]:
         """The weighted means of 1 and of the spot, over the paths that lie between two levels on their next date."""
-        law, date = self._law, paths.date
-        mean = np.add(paths.positions[date], self._steps[0][date], dtype=np.float64) + self._origin
-        low, high = law.to_walk(np.array([low, max(low, high)]), date) * self._scales[date]
-        chance, spot = partial_moments(
-            mean, np.square(self._steps[1][date], dtype=np.float64), low, high, law.lognormal
-        )
+        law, date, (mean, variance) = self._law, paths.date, self._first
+        if date:
+            mean = np.add(paths.positions[date], self._steps[0][date], dtype=np.float64) + self._origin
+            variance = np.square(self._steps[1][date], dtype=np.float64)
+        low, high = self._on_walk(low)[date], self._on_walk(max(low, high))[date]
+        chance, spot = partial_moments(mean, variance, low, high, law.lognormal)
         spot = spot - law.shift[date] * chance if law.lognormal else spot / self._scales[date]
         return chance * paths.weight, spot * paths.weight
 
@@ -92,31 +96,47 @@ class Walk:
         A coupon that is missed needs a walk of its own. So the paths are cut into classes, each of which follows a few
         of the dates for all.
         """
-        value, state = np.zeros(len(self._law.mean)), (alive.positions, alive.weights)
-        _coupons(*self._steps[:2], self._on_walk(levels), self._discounts, *state, value)
+        levels, state = self._on_walk(levels), (alive.positions, alive.weights)
+        value = self._discounts[0] * _chance(*self._first, levels[0], math.inf)
+        _later_coupons(*self._steps[:2], self._singles(levels), self._discounts, *state, value)
         if memory:
             classes = 1
             while _WALKS_A_PATH * classes < len(levels) and value.size % (2 * classes * _FEWEST_IN_CLASS) == 0:
                 classes *= 2
-            _made_up(*self._steps, self._on_walk(levels), self._discounts, *state, classes, value)
+            _made_up(*self._steps, self._singles(levels), self._discounts.astype(f32), *state, classes, value)
         return value
 
-    def _on_walk(self, levels: Numbers) -> Singles:
-        each = self._law.to_walk(np.broadcast_to(levels, self._scales.shape), slice(None)) * self._scales
-        return np.clip(each - self._origin, -_FAR32, _FAR32).astype(f32)
+    def _on_walk(self, levels: Numbers) -> FloatArray:
+        """On each date."""
+        if isinstance(levels, float) and math.isinf(levels):
+            return np.full(self._scales.size, levels)
+        return self._law.to_walk(np.asarray(levels), slice(None)) * self._scales
+
+    def _singles(self, on_walk: FloatArray) -> Singles:
+        return np.minimum(np.maximum(on_walk - self._origin, -_FAR32), _FAR32).astype(f32)
 
 
-def partial_moments(mean: FloatArray, variance: FloatArray, low: float, high: float, lognormal: bool) -> FloatArray:
+def partial_moments(
+    mean: FloatArray, variance: FloatArray, low: float, high: float, lognormal: bool
+) -> tuple[FloatArray, FloatArray]:
     """For a normal X: the chance that low < X < high, and the mean of exp(X), or of X, times that event."""
-    moments = np.empty((2, mean.size))
-    _moments(mean, variance, low, high, lognormal, moments[0], moments[1])
-    return moments
+    chance = _chance(mean, variance, low, high)
+    if lognormal:
+        return chance, np.exp(mean + variance / 2) * _chance(mean + variance, variance, low, high)
+    deviation = np.sqrt(np.maximum(variance, LEAST_VARIANCE))
+    densities = [np.exp(-(((np.clip(level, -_FAR, _FAR) - mean) / deviation) ** 2) / 2) for level in (low, high)]
+    return chance, mean * chance + deviation * (densities[0] - densities[1]) / math.sqrt(2 * math.pi)
 
 
-@inline
-def _standardised(mean: float, variance: float, low: float, high: float) -> tuple[float, float, float]:
-    deviation = math.sqrt(max(variance, LEAST_VARIANCE))
-    return deviation, (max(low, -_FAR) - mean) / deviation, (min(max(high, -_FAR), _FAR) - mean) / deviation
+@kernel
+def _chance(mean: FloatArray, variance: FloatArray, low: float, high: float) -> FloatArray:
+    """That a normal lies between two levels. A side that is infinite costs nothing."""
+    chance = np.full(mean.size, 1.0 if high > low else 0.0)
+    for level, sign in ((low, 1.0), (high, -1.0)):
+        if high > low and abs(level) < _FAR:
+            for i in range(mean.size):
+                chance[i] -= normal_cdf(sign * (level - mean[i]) / math.sqrt(max(variance[i], LEAST_VARIANCE)))
+    return chance
 
 
 @kernel
@@ -153,46 +173,53 @@ def _within(
     draws: Singles,
     lows: Singles,
     highs: Singles,
-    discounts: Singles,
+    discounts: FloatArray,
     positions: Singles,
-    weights: Singles,
+    weights: FloatArray,
     at_exit: FloatArray,
 ) -> None:
+    """The weights after the first date are given."""
     size = at_exit.size
-    position, weight, below, chance = np.zeros(size, f32), np.ones(size, f32), np.empty(size, f32), np.empty(size, f32)
+    position, below, chance = np.zeros(size, f32), np.empty(size, f32), np.empty(size, f32)
     for date in range(len(positions) - 1):
+        low, high, discount, before, after = lows[date], highs[date], discounts[date], weights[date], weights[date + 1]
         for i in range(size):
             position[i] += drifts[date, i]
             below[i], chance[i] = 0.0, 1.0
-        if highs[date] < _FAR32:
+        if high < _FAR32:
             for i in range(size):
-                chance[i] = normal_cdf32((highs[date] - position[i]) / deviations[date, i])
-        if lows[date] > -_FAR32:
+                chance[i] = normal_cdf32((high - position[i]) / deviations[date, i])
+        if low > -_FAR32:
             for i in range(size):
-                below[i] = normal_cdf32((lows[date] - position[i]) / deviations[date, i])
+                below[i] = normal_cdf32((low - position[i]) / deviations[date, i])
                 chance[i] = max(chance[i] - below[i], f32(0))
         for i in range(size):
             position[i] += deviations[date, i] * normal_quantile32(below[i] + chance[i] * draws[date, i])
+            positions[date + 1, i] = position[i]
+        if date:
+            for i in range(size):
+                after[i] = _flushed(before[i] * chance[i])
         for i in range(size):
-            survivors = _flushed(weight[i] * chance[i])
-            at_exit[i] += discounts[date] * (weight[i] - survivors)
-            positions[date + 1, i], weights[date + 1, i], weight[i] = position[i], survivors, survivors
+            at_exit[i] += discount * (before[i] - after[i])
 
 
 @kernel
-def _coupons(
+def _later_coupons(
     drifts: Singles,
     deviations: Singles,
     levels: Singles,
-    discounts: Singles,
+    discounts: FloatArray,
     positions: Singles,
-    weights: Singles,
+    weights: FloatArray,
     value: FloatArray,
 ) -> None:
-    for date in range(levels.size):
+    above = np.empty(value.size, f32)
+    for date in range(1, levels.size):
+        level, discount = levels[date], discounts[date]
         for i in range(value.size):
-            above = normal_cdf32((positions[date, i] + drifts[date, i] - levels[date]) / deviations[date, i])
-            value[i] += discounts[date] * weights[date, i] * above
+            above[i] = normal_cdf32((positions[date, i] + drifts[date, i] - level) / deviations[date, i])
+        for i in range(value.size):
+            value[i] += discount * weights[date, i] * above[i]
 
 
 @kernel
@@ -203,7 +230,7 @@ def _made_up(
     levels: Singles,
     discounts: Singles,
     positions: Singles,
-    weights: Singles,
+    weights: FloatArray,
     classes: int,
     value: FloatArray,
 ) -> None:
@@ -224,22 +251,3 @@ def _made_up(
                 weight[i] = _flushed(weight[i] * chance)
         for i in range(np.uint64(size)):
             value[first + i] += classes * paid[i]
-
-
-@kernel
-def _moments(
-    mean: FloatArray,
-    variance: FloatArray,
-    low: float,
-    high: float,
-    lognormal: bool,
-    chance: FloatArray,
-    out: FloatArray,
-) -> None:
-    for i in range(mean.size):
-        deviation, a, b = _standardised(mean[i], variance[i], low, high)
-        chance[i] = normal_cdf(b) - normal_cdf(a)
-        if lognormal:
-            out[i] = exp(mean[i] + 0.5 * variance[i]) * (normal_cdf(b - deviation) - normal_cdf(a - deviation))
-        else:
-            out[i] = mean[i] * chance[i] + deviation * (exp(-0.5 * a * a) - exp(-0.5 * b * b)) / math.sqrt(2 * math.pi)

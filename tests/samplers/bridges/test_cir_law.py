@@ -8,7 +8,7 @@ from scipy.special import ive, ndtr, ndtri
 
 from samplers.bridges import cir_network
 from samplers.bridges.cir_law import moments, part_quantiles, split
-from samplers.bridges.mixture import mixture_scores, positions_of
+from samplers.bridges.mixture import mixture_scores, read_positions
 from samplers.bridges.spline import NODES
 from samplers.exact import cir
 
@@ -24,7 +24,9 @@ def log_ratio_quantiles(a, s0, w0, w1, scores=NODES):
     parts = split(a, s0, w0, w1)
     rows = part_quantiles(cir_network.shipped(), a, parts)
     lowest, step, grid_scores = mixture_scores(parts.bounds, parts.masses, parts.shifts, rows, 64)
-    return lowest[:, None] + step[:, None] * positions_of(scores, grid_scores)
+    found, rows = np.empty(len(lowest) * len(scores)), np.repeat(np.arange(len(lowest)), len(scores))
+    read_positions(grid_scores, rows, np.tile(scores, len(lowest)), found)
+    return lowest[:, None] + step[:, None] * found.reshape(len(lowest), -1)
 
 
 @pytest.mark.parametrize("a", [0.0, 1e-3, 0.5, 0.999, 1.0, 3.0, 5e3])
