@@ -27,7 +27,7 @@ MODELS = {
     "Bates, a jump a year": pricer.Bates(0.04, 1.5, 0.04, 0.5, -0.7, 1.0, -0.1, 0.15),
 }
 SPOTS = (1.0, 0.75, 0.702)  # Over the initial level.
-SEEDS = 4
+SEEDS = 12
 
 
 def cost(note: pricer.Autocallable, model: pricer.Heston, paths: int) -> float:
@@ -58,7 +58,7 @@ def biases(model: pricer.Heston, count: int) -> dict[str, str]:
 if __name__ == "__main__":
     paths, rows = int(float(sys.argv[1])) if len(sys.argv) > 1 else 2**16, []
     for name, model in MODELS.items():
-        ratio = cost(NOTE, model, paths) / cost(replace(NOTE, knock_in_on="dates"), model, paths)
+        ratio = cost(NOTE, model, paths // 2) / cost(replace(NOTE, knock_in_on="dates"), model, paths // 2)
         steps = len(adapt(NOTE, model, MARKET, Options()).times)
         rows.append({"model": name, "steps": steps, "cost": f"{ratio:.1f}", **biases(model, paths)})
     print_table("A daily knock-in at 70%: cost in monthly notes, and bias in basis points of the notional", rows)

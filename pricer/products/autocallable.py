@@ -3,8 +3,7 @@
 import warnings
 from collections.abc import Callable, Iterable
 from dataclasses import KW_ONLY, dataclass, replace
-from functools import cached_property
-from itertools import pairwise
+from functools import cached_property, partial
 from math import inf
 from typing import Annotated, ClassVar, NamedTuple, Self, cast
 
@@ -203,19 +202,21 @@ class Autocallable(schedule.Scheduled):
         )
 
     def uncalled(self, paths: Paths, market: Market, intact: FloatArray | None = None) -> Uncalled:
-        """From paths on `dates`. A knock-in that is watched between them needs the chance `intact`, (date, path)."""
+        """From paths on `dates`. A knock-in that is watched between them needs `intact`: see `Uncalled`."""
         levels, spots = self.levels(market), np.ascontiguousarray(paths.spot.T)
         paid, owed = np.empty((2, *spots.shape))
         kernels.on_dates.coupons(
             spots, levels.coupons, self.coupon, float(self.memory), self.missed_coupons, paid, owed
         )
         if intact is None:
-            intact = np.full(spots.shape, not self.knocked_in)
-            watched = slice(0 if self.knock_in_on == "dates" else -1, None)
-            intact[watched] &= spots[watched] >= levels.knock_in
-            for before, after in pairwise(intact[watched]):
-                after &= before
-        return Uncalled(spots, paths.variance.T, paid, owed, intact, np.maximum(1 - spots[-1] / levels.strike, 0.0))
+            above = spots >= levels.knock_in
+            above[0] &= not self.knocked_in
+            if self.knock_in_on == "maturity":
+                above[:-1] = True
+            for date in range(1, len(above)):
+                above[date] &= above[date - 1]
+        chances = above if intact is None else intact
+        return Uncalled(spots, paths.variance.T, paid, owed, chances, np.maximum(1 - spots[-1] / levels.strike, 0.0))
 
     def flows(self, note: Uncalled, market: Market, rule: IssuerRule | None = None) -> "Flows":
         """Ends the note at its call: by the issuer's rule, or without one by the barrier. It uses `note` up."""
@@ -345,5 +346,9 @@ class _Prepared(Payoff):
     def _uncalled(self, paths: Paths, market: Market) -> Uncalled:
         if self.floor is None:
             return self.note.uncalled(paths, market)
-        intact = self.floor.stayed_above(paths, market, self.model, self.note.levels(market).knock_in)
+        floor, level = self.floor, self.note.levels(market).knock_in
+        dates = floor.columns if self.note.called_by == "issuer" else floor.columns[-1:]
+        # The price and the statistics share it.
+        watch = partial(floor.stayed_above, paths, market, self.model, level, dates)
+        intact = paths.running((floor, level, dates), len(floor.times), np.multiply, lambda done: watch())
         return self.note.uncalled(paths.on(list(self.floor.columns)), market, intact)

@@ -100,7 +100,7 @@ class Bridges:
             steps = np.diff(ends)
             shifts = _OVERSHOOT * np.sqrt(np.divide(interval, steps, out=np.zeros(steps.size), where=steps > 0))
             by_step = (model.skews(ends), shifts, market.discount(ends), stride, pays_at_hit)
-            stops = [np.searchsorted(ends, since), *(np.searchsorted(ends, until, side="right") - 1)]
+            stops = [int(np.searchsorted(ends, since)), *(np.searchsorted(ends, until, side="right") - 1).tolist()]
             running = np.zeros(result.shape[1:], dtype=np.float32)
             running[0] = 1.0
             for total, (start, stop) in zip(result, pairwise(stops), strict=True):

@@ -19,8 +19,9 @@ from samplers.support.checks import FloatArray
 _SPOT_TERMS, _VOLATILITY_TERMS = 5, 4
 _TERMS = _SPOT_TERMS * _VOLATILITY_TERMS
 _FEWEST_PATHS = 4 * _TERMS  # With fewer in the money there is no fit, and the holder waits.
-_ROUGH_PATHS = 2**13
-_CLOSE_CALL = 0.02  # Of the mean intrinsic value.
+_ROUGH_PATHS = 2**15
+# A gain is a close call below this share of the mean intrinsic value, or this share of the mean gain.
+_OF_INTRINSIC, _OF_GAIN = 0.02, 0.2
 
 # The powers of x (the intrinsic value), y (the volatility) and h (the hedge) in each term of the regression.
 _POLYNOMIAL = [(i, j, 0) for j in range(_VOLATILITY_TERMS) for i in range(_SPOT_TERMS)]
@@ -140,7 +141,7 @@ def _regression(sample: FloatArray, count: int, hedged: bool, row: FloatArray) -
         row[4:] = np.linalg.lstsq(gram, target, rcond=1e-12)[0][:_TERMS]
 
     fit(min(count, _ROUGH_PATHS), math.inf)
-    fit(count, _CLOSE_CALL * row[2])
+    fit(count, max(_OF_INTRINSIC * row[2], _OF_GAIN * sample[2, :count].mean()))
 
 
 @kernel

@@ -52,7 +52,7 @@ def test_a_daily_knock_in_agrees_with_every_close(initial, market):
     last = 0.02 * (level[:, -1] >= 0.9) + np.where(knocked, np.minimum(level[:, -1], 1), 1)
     value = market.discount(0.25) * (0.02 * (level[:, 62] >= 0.9) + ~alive) + market.discount(0.5) * alive * last
     bridged, stepped = price(note, market=market), price(note, market=market, steps=126, paths=2**12)
-    assert bridged.steps < 26 < 126 <= stepped.steps
+    assert bridged.steps < 30 < 126 <= stepped.steps
     for result in (bridged, stepped):
         assert_close(result, mean(value))
         assert_close(result.statistics["knock_in_probability"], mean(alive & knocked & (level[:, -1] < 1)))

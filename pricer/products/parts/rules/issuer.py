@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from samplers.support.checks import FloatArray
 
@@ -28,8 +29,8 @@ class Uncalled(NamedTuple):
     coupons: FloatArray
     owed: FloatArray
     """The coupons that memory may yet pay, after each date."""
-    intact: FloatArray
-    """The chance that it has not knocked in."""
+    intact: FloatArray | NDArray[np.bool_]
+    """The chance that it has not knocked in. Unless the issuer calls, the last date's is enough."""
     loss: FloatArray
     """What the put takes at maturity after a knock-in, for each path."""
 
@@ -61,7 +62,7 @@ class IssuerRule:
 
     @classmethod
     def fit(cls, note: Uncalled, discounts: FloatArray, call_dates: list[int]) -> "IssuerRule":
-        intact = np.minimum.accumulate(np.clip(1.0 * note.intact, 0.0, 1.0), axis=0)
+        intact = np.minimum.accumulate(np.clip(note.intact.astype(np.float64), 0.0, 1.0), axis=0)
         # The value of what is paid after each date's coupon, before a knock-in and after one.
         safe, knocked = np.full(note.loss.size, discounts[-1]), discounts[-1] * (1 - note.loss)
         savings = {}
@@ -81,7 +82,7 @@ class IssuerRule:
         """The coupons and calls paid on each date, the chance of a call on it, and of ending knocked in."""
         cash, called = np.empty(note.spot.shape), np.zeros(note.spot.shape)
         uncalled, knocked, was_intact = np.ones(note.loss.size), np.zeros(note.loss.size), np.ones(note.loss.size)
-        for date, intact in enumerate(1.0 * note.intact):
+        for date, intact in enumerate(note.intact.astype(np.float64)):
             knocked += uncalled * (was_intact - intact)
             cash[date], was_intact = (uncalled * intact + knocked) * note.coupons[date], intact
             if date in self.savings:

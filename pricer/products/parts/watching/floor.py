@@ -1,6 +1,7 @@
 """The chance that one asset's spot stays above a level, at each day's close or at every instant."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import cast
 
@@ -19,6 +20,7 @@ DAY = 1 / 252
 # The continuity correction fails for a spot within a few daily deviations of the level. The first days are then steps.
 _FIRST_DAYS, _NEAR = 4, 3.0
 _STEPS_A_YEAR, _FEWEST_STEPS = 24, 16  # benchmarks/knock_in.py measures the bias that they leave.
+_AT_RISK = 0.75  # Within this many deviations of the level, the bias grows: take half a barrier option's steps.
 
 
 @dataclass(frozen=True)
@@ -40,6 +42,9 @@ class Floor:
         asked, closes = setting.steps or 0, cast(Schedule, ())
         if is_daily:
             steps = max(math.ceil(_STEPS_A_YEAR * maturity), _FEWEST_STEPS, asked)
+            for model, each in settings:
+                if each.spot - level < _AT_RISK * model.deviation(each, maturity):
+                    steps = max(steps, math.ceil(model.watching(each, maturity)[0] / 2))
             closes = grid.divided((0.0, *dates), lambda gap: max(round(gap / DAY), 1))
             if steps < min(len(closes), round(maturity / DAY)):
                 is_near = any(each.spot - level < _NEAR * model.deviation(each, DAY) for model, each in settings)
@@ -49,12 +54,14 @@ class Floor:
         times = (*closes, *grid.in_pairs(dates, steps, market, start=closes[-1] if closes else 0.0))
         return cls(times, tuple(np.searchsorted(times, dates).tolist()), len(closes), DAY * is_daily)
 
-    def stayed_above(self, paths: Paths, market: Market, model: Model, level: float) -> FloatArray:
-        """The chance, up to each of the contract's dates, for one asset's paths on `times`: (date, path).
+    def stayed_above(
+        self, paths: Paths, market: Market, model: Model, level: float, until: Sequence[int]
+    ) -> FloatArray:
+        """The chance, up to each of some `columns`, for one asset's paths on `times`: (date, path).
 
         It is extrapolated in the step, so it may lie a little outside 0 to 1. Use it only as a weight.
         """
-        chances, columns = np.ones((len(self.columns), len(paths.spot))), np.array(self.columns)
+        chances, columns = np.ones((len(until), len(paths.spot))), np.array(until)
         if self.closes:
             lowest = np.minimum.accumulate(paths.spot.T[: self.closes], axis=0)
             chances *= lowest[np.minimum(columns, self.closes - 1)] >= level
