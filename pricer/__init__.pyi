@@ -15,6 +15,7 @@ from .files.model_file import read_model as read_model
 from .files.path_file import read_paths as read_paths
 from .files.quotes.reader import read_quotes as read_quotes
 from .files.tables.table import TableFormat as TableFormat
+from .files.term_sheets.reading import read_trade as read_trade
 from .files.trades import read_trades as read_trades
 from .fitting import Calibration as Calibration
 from .fitting import calibrate as calibrate

@@ -56,6 +56,16 @@ class Paths(_Block):
         vars(shorter)["_summaries"] = vars(self).setdefault("_shared", {})
         return shorter
 
+    def from_today(self, spot: float, variance: float) -> "Paths":
+        """The same paths with today, which has this spot and variance, as their first date."""
+
+        def after(value: float, array: FloatArray) -> FloatArray:
+            return np.insert(array.T, 0, value, axis=0).T
+
+        jumps = None if self.jump_variation is None else after(0.0, self.jump_variation)
+        arrays = after(spot, self.spot), after(variance, self.variance), after(0.0, self.integrated_variance)
+        return Paths(after(0.0, self.times), *arrays, jumps)
+
     def running(self, name: Hashable, count: int, combine: np.ufunc, after: Callable[[int], FloatArray]) -> FloatArray:
         """A summary of the first `count` dates, taken up where a shorter trade in the book left off.
 

@@ -70,7 +70,7 @@ def priced(contract: Payoff, base: Scenario, options: Options) -> Result:
     warn_of_setting(payoff, base)
     pool = Pool(base, np.array(payoff.times), [Member(payoff, math.prod(contract.shape))])
     valuation = Valuation(pool, scheme, options, Greeks.asked_in(options))
-    outcome, count = _run(valuation, base, options)
+    outcome, count = _run(valuation, base, options, payoff.is_certain)
     greeks = {name: measured.greek() for name, measured in outcome.greeks.items()}
     warn_of_noise(greeks)
     return Result(
@@ -100,7 +100,7 @@ def adapt(
     return payoff.adapt(Setting(model, market, options.steps, options.plain, independent_paths, peers=peers))
 
 
-def _run(valuation: Valuation, base: Scenario, options: Options) -> tuple[Outcome, int]:
+def _run(valuation: Valuation, base: Scenario, options: Options, is_certain: bool) -> tuple[Outcome, int]:
     """The outcome, and the number of paths. A tolerance doubles them until it is met, and nothing is in doubt."""
     tolerance, span = options.tolerance, range(options.first_paths)
     total: list[Sums] = []
@@ -109,7 +109,7 @@ def _run(valuation: Valuation, base: Scenario, options: Options) -> tuple[Outcom
         while True:
             total, count = valuation.run(span, options, report, total), span.stop
             (outcome,) = valuation.outcomes(total, count, tolerance or 0.0)
-            jumps = trust.unmet_jumps(base, float(valuation.grid.times[-1]), count)
+            jumps = "" if is_certain else trust.unmet_jumps(base, float(valuation.grid.times[-1]), count)
             doubts = list(filter(None, (jumps, trust.THIN * bool(outcome.verdict.unseen.any()))))
             if tolerance and (error := float(np.max(outcome.verdict.estimate.stderr))) > tolerance:
                 trust.check_reach(tolerance, errors := {**errors, count: error})

@@ -57,6 +57,8 @@ def faults(trades: Sequence[Trade], scenario_at: ScenarioAt) -> dict[int, str]:
 
 def warn_of_setting(payoff: Payoff, base: Scenario) -> None:
     model, market, maturity = base.model, base.market, payoff.times[-1]
+    if payoff.is_certain:
+        return
     warn_if_outside_fit(model, maturity)
     if not payoff.bounded and model.has_heavy_tail(market, maturity) and model.has_heavy_tail(market, maturity, 2.0):
         warnings.warn(

@@ -103,7 +103,7 @@ def _doubts(book: Sequence[Trade], pools: list[Sharing], unseen: FloatArray, pat
     """Each reason to doubt a standard error, with the trades that it applies to."""
     doubts = {trust.THIN: np.flatnonzero(unseen).tolist()}
     for pool in pools:
-        for strip in pool.strips:
+        for strip in (strip for strip in pool.strips if not strip.payoff.is_certain):
             doubts.setdefault(trust.unmet_jumps(pool.scenario, strip.payoff.times[-1], paths), []).extend(strip.trades)
     return {doubt: places for doubt, places in doubts.items() if doubt and places}
 

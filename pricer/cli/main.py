@@ -11,6 +11,7 @@ import click
 
 # Each model has a command too. A module loads only when its command runs, and imports numba later still.
 COMMANDS = {
+    "price": "Price a term sheet.",
     "compare": "Run the schemes side by side.",
     "simulate": "Write paths to a file.",
     "calibrate": "Fit a model to quotes.",

@@ -13,7 +13,7 @@ from pricer.engine.options import DEFAULT_PATHS, Executor, Options, scheme_for
 from pricer.engine.random.streams import STREAMS, Block, PseudoStream
 from pricer.engine.scenarios import Scenario
 from pricer.market import Market
-from pricer.market.dates import When, increasing_times
+from pricer.market.dates import ONE_DAY, When, increasing_times
 from pricer.models import Model
 from pricer.paths import Paths
 from pricer.schemes.contract import Grid, Normals, Scheme, Stepper
@@ -50,7 +50,8 @@ class Simulation:
     """A run that is ready to give its paths, block by block or all at once."""
 
     def __init__(self, model: Model, market: Market, times: Iterable[When], options: Options, purpose: int = 0) -> None:
-        base, dates = Scenario.checked(model, market), increasing_times("times", times)
+        base, self.times = Scenario.checked(model, market), increasing_times("times", times, or_today=True)
+        dates = tuple(time for time in self.times if time > 0) or (ONE_DAY,)
         model.check_market(market, dates[-1])
         self.scheme = scheme_for(options.scheme, model)
         self.grid = build_grid(dates, self.scheme, [base], options.steps)
@@ -64,11 +65,13 @@ class Simulation:
         span = blocks.Blocks(blocks.block_size(len(self.grid.times)), 0, self.paths)
         with progress(self.paths, "paths") as report:
             for paths in blocks.run(_BlockOfPaths(stepper, self.grid, stream), span, options, batch=1):
+                if self.times[0] == 0:
+                    paths = paths.from_today(market.spot, model.variance_today(market)).on(slice(len(self.times)))
                 yield paths
                 report(len(paths.spot))
 
     def collect(self) -> Paths:
-        dates = self.grid.dates
+        dates = np.array(self.times)
         needed, available = 3 * 8 * self.paths * len(dates), _memory()
         if needed > available:
             raise ValueError(
@@ -101,7 +104,7 @@ def simulate(
 ) -> Paths:
     """Spot, variance and integrated variance at `times`, each indexed (path, time).
 
-    times: increasing years or tenors. The other arguments are those of `price`.
+    times: increasing years or tenors, of which the first may be 0. The other arguments are those of `price`.
 
     >>> import pricer
     >>> simulate(pricer.Heston(0.04, 1.5, 0.04, 0.5, -0.7), pricer.Market(100), ["6M", 1], paths=1000).spot.shape

@@ -1,13 +1,13 @@
 """Cash dividends from a table of ex-dates and amounts, such as a download of a stock's history."""
 
-import re
 import warnings
 
 from pricer.files.tables import spelling
 from pricer.files.tables.column import as_text
+from pricer.files.tables.currencies import without_currencies
 from pricer.files.tables.rows import Row, Today
-from pricer.files.tables.sheets import FilePath, Line
-from pricer.files.tables.table import Table, TableFormat, read_table, table_of
+from pricer.files.tables.sheets import FilePath
+from pricer.files.tables.table import TableFormat, read_table
 from pricer.market import PricingWarning
 from pricer.market.dividends import Dividend, to_come
 from samplers.support import checks
@@ -20,7 +20,6 @@ _NAMES = {
     ),
     "symbol": ("ticker", "underlying"),
 }
-_CURRENCY = re.compile(r"[$€£¥₹]|\b(usd|eur|gbp|jpy|chf|inr|cad|aud)\b", re.IGNORECASE)
 
 
 def read_dividends(
@@ -40,7 +39,7 @@ def dividends_and_account(
     path: FilePath, today: Today, table_format: TableFormat | None
 ) -> tuple[tuple[Dividend, ...], str]:
     """The dividends of `read_dividends`, and a sentence on what was read."""
-    table = _without_currencies(read_table(path, _NAMES, table_format))
+    table = without_currencies(read_table(path, _NAMES, table_format))
     table.require("ex date")
     table.require("amount")
     rows, columns = table.rows(), table.columns()
@@ -63,18 +62,6 @@ def dividends_and_account(
     sources = "; ".join(f"{name} from {columns[name].title!r}" for name in ("ex date", "amount"))
     counts = f"{len(dividends):,} to come{reach}; {len(rows) - len(found):,} past"
     return dividends, f"Read {path} as cash dividends: {counts}. Columns: {sources}."
-
-
-def _without_currencies(table: Table) -> Table:
-    """The table less the currency signs in its titles and its amounts."""
-
-    def bare(text: str) -> str:
-        return _CURRENCY.sub("", text).replace("()", "").strip()
-
-    lines = [(line, [bare(cell) if isinstance(cell, str) else cell for cell in cells]) for line, cells in table.lines]
-    first = table.header[0]
-    titles: Line = (0, [bare(column.title) for column in table.header])
-    return table_of(table.path, [titles, *lines], _NAMES, first.format, first.between_commas)
 
 
 def _amount(row: Row) -> float:

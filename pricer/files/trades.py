@@ -3,26 +3,34 @@
 import difflib
 import re
 import warnings
+from dataclasses import dataclass
 from decimal import Decimal
+from pathlib import Path
 
 from pricer.book.preparing import ByMaturity, ScenarioAt, faults, scenarios
 from pricer.book.trade import MAX_TRADES, Trade
 from pricer.declared import defaults
+from pricer.files.fixings import Fixings, GivenFixings, as_fixings
 from pricer.files.tables import spelling
 from pricer.files.tables.column import as_text
 from pricer.files.tables.rows import Faults, Row, Today
 from pricer.files.tables.sheets import FilePath
 from pricer.files.tables.table import Table, TableFormat, read_table
+from pricer.files.term_sheets.reading import read_trade
 from pricer.market import Market, PricingWarning
+from pricer.market.dates import calendar_date
+from pricer.market.history import History
 from pricer.models import Model
+from pricer.products.life.trade import LiveTrade
 from pricer.products.parts.base import Contract
 from pricer.products.parts.terms import Form, Term
-from pricer.products.registry import PRODUCTS, FieldError, every_term, product_from_text
+from pricer.products.registry import PRODUCTS, FieldError, every_term, name_of, product_from_text
 
 _NAMES = {
     "id": ("trade id", "trade", "deal id", "ref", "reference"),
     "product": ("product type", "instrument"),
     "quantity": ("qty", "position", "units"),
+    "sheet": ("term sheet",),
     "side": ("buy/sell", "direction", "long/short"),
 }
 _SIDES = {"buy": 1, "b": 1, "long": 1, "sell": -1, "s": -1, "short": -1}
@@ -36,10 +44,12 @@ def read_trades(
     *,
     today: Today = None,
     table_format: TableFormat | None = None,
+    fixings: GivenFixings | None = None,
 ) -> list[Trade]:
     """Reads a CSV, TSV or xlsx file of trades, and checks each against the model. One error lists all its faults.
 
     Give a model and a market, or what `read_model` returns, whose date then stands in for `today`.
+    `fixings` is as for `read_trade`. It serves the rows with past dates, and those that name a term sheet.
     For example: `price_book(read_trades("trades.csv", model, market), model, market)`.
     """
     scenario_at, today = scenarios(model, market), today or getattr(model, "today", None)
@@ -48,7 +58,8 @@ def read_trades(
     if len(table.lines) > MAX_TRADES:
         raise ValueError(f"{path} has {len(table.lines):,} trades, and the limit is {MAX_TRADES:,}. Split it.")
     _check_titles(table)
-    table.require("maturity", "dates")
+    table.require("maturity", "dates", "sheet")
+    reader = _Reader(Path(path).expanduser().parent, known, scenario_at, today, as_fixings(fixings, table_format))
 
     read: list[tuple[Row, Trade]] = []
     lines: dict[str, int] = {}
@@ -59,7 +70,7 @@ def read_trades(
             with found.at(row, "id"):
                 if lines.setdefault(name, row.line) != row.line:
                     raise ValueError(f"{name!r} is already the id of line {lines[name]}.")
-            if trade := _trade(name, row, known, found, scenario_at, today):
+            if trade := reader.trade(name, row, found):
                 read.append((row, trade))
             for message in {str(caught.pop().message) for _ in range(len(caught))}:
                 warned.setdefault(message, []).append(row.line)
@@ -95,22 +106,54 @@ def _check_titles(table: Table) -> None:
         warnings.warn(message, PricingWarning, stacklevel=3)
 
 
-def _trade(
-    name: str, row: Row, known: dict[str, Term], found: Faults, scenario_at: ScenarioAt, today: Today
-) -> Trade | None:
-    """The row's trade, or None once its faults are noted."""
-    quantity, terms = None, {}
-    with found.at(row, "quantity"):
-        quantity = _quantity(row)
-    given = [term for term in row.columns if term in known and (row.has(term) or _has_no_dates(row, term))]
-    for term in given:
-        with found.at(row, term):
-            terms[term] = _as_flag(row, term, known[term].form, today)
-    if len(terms) == len(given):
-        with found.at(row, "strike" if "strike" in terms else "moneyness"):
-            trade = Trade(name, _product(row, terms, scenario_at), quantity or 0.0)
-            return trade
-    return None
+@dataclass(frozen=True)
+class _Reader:
+    folder: Path
+    """Where a term sheet's path starts from."""
+    known: dict[str, Term]
+    scenario_at: ScenarioAt
+    today: Today
+    fixings: Fixings | None
+
+    def trade(self, name: str, row: Row, found: Faults) -> Trade | None:
+        """The row's trade, or None once its faults are noted."""
+        quantity, terms = None, {}
+        with found.at(row, "quantity"):
+            quantity = _quantity(row)
+        given = [term for term in row.columns if term in self.known and (row.has(term) or _has_no_dates(row, term))]
+        if row.has("sheet"):
+            with found.at(row, "sheet"):
+                trade = Trade(name, self._from_sheet(row, given), quantity or 0.0)
+                return trade
+            return None
+        for term in given:
+            with found.at(row, term):
+                terms[term] = _as_flag(row, term, self.known[term].form, self.today)
+        if len(terms) == len(given):
+            with found.at(row, "strike" if "strike" in terms else "moneyness"):
+                trade = Trade(name, _product(row, terms, self.scenario_at, self.today, self._history), quantity or 0.0)
+                return trade
+        return None
+
+    def _from_sheet(self, row: Row, given: list[str]) -> LiveTrade:
+        if given:
+            raise row.error(given[0], f"{given[0]} must be empty where a term sheet gives the terms.")
+        trade = read_trade(self.folder / Path(row.text("sheet") or "").expanduser(), self.today, self.fixings)
+        if row.has("product") and _name(row).lower().replace("_", "-") != name_of(trade):
+            raise row.error("product", f"product is {row.text('product')}, but the term sheet's is {name_of(trade)}.")
+        return trade
+
+    @property
+    def _history(self) -> History | None:
+        if self.fixings is None or self.today is None:
+            return None
+        closes = self.fixings.of() if len(self.fixings.by_name) == 1 else {}
+        source = self.fixings.source + " (which holds several underlyings)" * (len(self.fixings.by_name) > 1)
+        return History(calendar_date("today", self.today), closes, source=source)
+
+
+def _name(row: Row) -> str:
+    return "-".join((row.text("product") or "").split())
 
 
 def _has_no_dates(row: Row, term: str) -> bool:
@@ -135,8 +178,8 @@ def _as_flag(row: Row, term: str, form: Form, today: Today) -> str:
     written = as_text(row.cell(term))
     if form in (Form.TEXT, Form.WORD, Form.SWITCH) or written.lower() in ("floating", "continuous", "none"):
         return written if form is Form.TEXT else _INITIALS.get(written.lower(), written)
-    if form is Form.TIME:
-        return repr(row.time(term, today))
+    if form in (Form.TIME, Form.SPAN):
+        return repr(row.time(term, today if form is Form.TIME else None))
     if form is Form.DATES:
         if count := re.fullmatch(r"([+-]?\d{1,7})(?:[.,]0+)?|([\d.]+ ?[dwmy])", written.lower()):
             return count[1] or count[2]
@@ -147,22 +190,25 @@ def _as_flag(row: Row, term: str, form: Form, today: Today) -> str:
     return " ".join(map(repr, numbers))
 
 
-def _product(row: Row, terms: dict[str, str], scenario_at: ScenarioAt) -> Contract:
+def _product(
+    row: Row, terms: dict[str, str], scenario_at: ScenarioAt, today: Today, history: History | None
+) -> Contract | LiveTrade:
     """On the command line a missing strike or maturity has a default. In a file it is a slip."""
-    name = "-".join((row.text("product") or "").split())
+    name = _name(row)
     if "product" in row.columns and not name and "payoff" not in terms:
         raise row.error("product", f"product is needed: one of {', '.join(PRODUCTS)}.")
     try:
         with warnings.catch_warnings(action="ignore"):  # Any maturity's spot shows whether it is an interest rate.
             spot = scenario_at(1.0).market.spot
-        product = product_from_text(name, terms, spot=spot)
+        product = product_from_text(name, terms, spot=spot, today=today, history=history)
     except FieldError as error:
         raise row.error(error.field if error.field in row.columns else "product", str(error)) from None
-    needed = product.terms().keys() - defaults(type(product)).keys()
+    kind = PRODUCTS[name_of(product) or ""]
+    needed = kind.terms().keys() - defaults(kind).keys()
     if "strike" in needed and "strike" not in terms:
         raise row.error("strike", "strike is needed.")
     if "maturity" not in terms and "," not in terms.get("dates", ""):
         raise row.error("maturity", "maturity is needed.")
-    if "dates" in needed and "dates" not in terms:
+    if "dates" in needed and "dates" not in terms and isinstance(product, Contract):
         warnings.warn(f"dates is not given, so there are {len(product.times)}.", PricingWarning, stacklevel=2)
     return product

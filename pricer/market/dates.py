@@ -18,6 +18,7 @@ Schedule = tuple[float, ...]
 
 MAX_YEARS = 200.0
 MAX_DATES = 20_000
+ONE_DAY = 1 / 365
 SAME_TIME = 1e-9
 """Times that differ by less are one date."""
 
@@ -74,22 +75,28 @@ def calendar_date(name: str, value: Day) -> datetime.date:
     raise ValueError(f"{name} must be a date such as 2027-06-30, got {value!r}.")
 
 
-def future_time(name: str, when: When) -> float:
+def is_tenor(when: object) -> bool:
+    return isinstance(when, str) and bool(_TENOR.fullmatch(when.strip()))
+
+
+def future_time(name: str, when: When, or_today: bool = False) -> float:
     """A time after today, in years."""
-    time = years(when, name=name)
-    if time <= 0:
+    time = years(when, name=name) + 0.0  # Never minus zero.
+    if time < 0 and or_today:
+        raise ValueError(f"{name} must be today or after today (0 years or more), got {time:g}.")
+    if time <= 0 and not or_today:
         raise ValueError(f"{name} must be after today (more than 0 years), got {time:g}.")
     if time > MAX_YEARS:
         raise ValueError(f"{name} must be at most {MAX_YEARS:g} years, got {time:g}. For days, write {time:g}D.")
     return time
 
 
-def increasing_times(name: str, times: Iterable[When], most: int = MAX_DATES) -> Schedule:
+def increasing_times(name: str, times: Iterable[When], most: int = MAX_DATES, or_today: bool = False) -> Schedule:
     """Times after today, in strictly increasing order."""
     # A mapping or a table would give its keys.
     if isinstance(times, str | bytes | Mapping) or not np.iterable(times) or getattr(times, "ndim", 1) != 1:
         raise ValueError(f"{name} must be a list of times, got {times!r}.")
-    schedule = tuple(future_time(name, time) for time in times)
+    schedule = tuple(future_time(name, time, or_today) for time in times)
     if not 1 <= len(schedule) <= most:
         raise ValueError(f"{name} must hold between 1 and {most:,} times, got {len(schedule):,}.")
     for earlier, later in pairwise(schedule):

@@ -174,6 +174,23 @@ class LaterMarket(Market):
         return super()._growth(time) / super()._growth(self.start)
 
 
+@dataclass(frozen=True)
+class _PaidLater(LaterMarket):
+    lag: float = 0.0
+
+    def _discount(self, time: ArrayLike) -> FloatArray:
+        return super()._discount(in_years(time) + self.lag)
+
+
+def paid_later(market: Market, lag: float) -> Market:
+    """The market of a trade that pays `lag` years after each date: only its discount factors differ."""
+    if not lag:
+        return market
+    later = object.__new__(_PaidLater)  # The market has been checked, and has given its warnings.
+    checks.store(later, **{**vars(market), "lag": lag + vars(market).get("lag", 0.0)})
+    return later
+
+
 def _integral(rate: Rate, time: ArrayLike) -> FloatArray:
     return rate.integral(time) if isinstance(rate, ZeroCurve) else rate * in_years(time)
 

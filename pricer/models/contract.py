@@ -141,6 +141,11 @@ class Model(ABC):
     def deviation(self, market: Market, time: float) -> float:
         """The rough size of the spot's move by `time`, in the spot's units."""
 
+    def variance_today(self, market: Market) -> float:
+        """Where `Paths.variance` starts: the parameter that `vega` names, squared if it is a volatility."""
+        name, _ = self.vega()
+        return float(np.ravel(self.parameter(name))[0]) ** (1 if name == "v0" else 2)
+
     @property
     def shift(self) -> float:
         """Added to the forward and the strikes before Black's formula."""

@@ -10,12 +10,14 @@ from typing import Annotated, ClassVar, Self
 import numpy as np
 
 from pricer.market import Market, PricingWarning
+from pricer.market.history import History
 from pricer.models import Model
 from pricer.paths import GaussianPaths, Paths
 from pricer.products import kernels
 from pricer.products.contract import Payoff, Setting
 from pricer.products.digital import Digital
 from pricer.products.european import European
+from pricer.products.life.settled import Settled
 from pricer.products.parts import controls, fixings, schedule, terms
 from pricer.products.parts.knocks import Certain, Knock, Watched
 from samplers.support import checks
@@ -101,8 +103,26 @@ class Barrier(schedule.Scheduled):
         if not self._is_breached(market.spot):
             return self
         # The rebate of an earlier hit has been paid.
-        rebate = Certain(np.full(self.shape, 0.0 if self.breached else self.rebate), self.expiry)
+        rebate = Certain(np.full(self.shape, 0.0 if self.breached else self.rebate * market.discount(0.0)), self.expiry)
         return self.vanilla if self.knock == "in" else rebate
+
+    @property
+    def looks_back(self) -> bool:
+        return not self.fixings and self.breached is None
+
+    def seasoned(self, history: History) -> Payoff:
+        vanilla, (low, high) = replace(self.vanilla, payment=self.payment), self.corridor
+        if self.breached:
+            return vanilla.as_of(history) if self.knock == "in" else Settled.of([], self.shape, "It is knocked out")
+        watched = self.fixings or (history.watched(self.expiry) if self.looks_back else self.times)
+        hit = next((time for time, close in history.one_by_one(watched) if not low < close < high), None)
+        if hit is None and history.to_come(watched):
+            return self.aged(history, dates=history.to_come(self.fixings) or None, breached=False)
+        if (hit is None) == (self.knock == "out"):
+            return vanilla.as_of(history)
+        paid = history.left(self.paid_at if hit is None else hit + self.lag)
+        why = "It was never knocked in" if hit is None else f"It was knocked out{history.on(hit)}"
+        return Settled.of([(paid, self.rebate)] if self.rebate else [], self.shape, why)
 
     def settlement(
         self, vanilla: FloatArray, out: FloatArray, survival: FloatArray, hit: Numbers, market: Market

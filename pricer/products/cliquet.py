@@ -1,6 +1,6 @@
 """The cliquet: a sum of capped and floored returns."""
 
-from dataclasses import KW_ONLY, dataclass, replace
+from dataclasses import KW_ONLY, dataclass
 from math import inf
 from typing import Annotated, ClassVar
 
@@ -12,17 +12,19 @@ from pricer.paths import Paths
 from pricer.products import kernels
 from pricer.products.contract import Payoff, Setting
 from pricer.products.parts import controls, fixings, schedule, terms
+from samplers.support import checks
 from samplers.support.checks import FloatArray
 
 
 @dataclass(frozen=True)
-class Cliquet(schedule.Scheduled):
+class Cliquet(schedule.OnReturns):
     """Pays the sum of the simple returns between `dates`, at maturity, on a notional of 1.
 
     maturity, dates: as for `Asian`.
     local_floor, local_cap: each return is held between these fractions.
     global_floor, global_cap: their sum is held between these.
     initial: the fixing that the first return starts from. By default today's spot.
+    past_fixings: those since `initial`, whose returns have accrued. With no `initial`, the first takes its place.
 
     >>> Cliquet(1, dates=2, local_cap=0.04, global_floor=0).times
     (0.5, 1.0)
@@ -38,26 +40,30 @@ class Cliquet(schedule.Scheduled):
     global_floor: Annotated[float | None, terms.number("The least that it pays.", looks="RETURN")] = None
     global_cap: Annotated[float | None, terms.number("The most that it pays.", looks="RETURN")] = None
     initial: terms.Initial = None
+    past_fixings: terms.PastFixings = ()
 
     def __post_init__(self) -> None:
         super().__post_init__()
         _check_limits("local", self.local_floor, self.local_cap, plausible=1.0)
         _check_limits("global", self.global_floor, self.global_cap, plausible=5.0)
+        if self.past:
+            checks.positive("past_fixings", min(self.levels))
 
     @property
     def bounded(self) -> bool:
         return self.local_cap is not None or self.global_cap is not None
 
     def check(self, model: Model, market: Market) -> None:
-        fixings.initial_level(self.initial, market)
+        fixings.initial_level(self.latest, market)
 
     def present_value(self, paths: Paths, market: Market) -> FloatArray:
-        total = self._total_return(paths, market, self.local_floor, self.local_cap)
+        accrued = np.clip(fixings.past_returns(self.levels), *_limits(self.local_floor, self.local_cap)).sum()
+        total = accrued + self._total_return(paths, market, self.local_floor, self.local_cap)
         return market.discount(self.expiry) * np.clip(total, *_limits(self.global_floor, self.global_cap))
 
     def adapt(self, setting: Setting) -> Payoff:
-        initial = fixings.initial_level(self.initial, setting.market)
-        struck, known = replace(self, initial=initial), controls.forward(setting, self.expiry)
+        initial = fixings.initial_level(self.latest, setting.market)
+        struck, known = self.with_initial(initial), controls.forward(setting, self.expiry)
         if known and setting.model.transform_in(setting.market, self.expiry):
             forwards = setting.market.forward(np.array([self.fixings]))
             known = [(struck._total_return, fixings.returns(forwards, initial).sum())]
@@ -66,7 +72,7 @@ class Cliquet(schedule.Scheduled):
     def _total_return(
         self, paths: Paths, market: Market, floor: float | None = None, cap: float | None = None
     ) -> FloatArray:
-        spot, initial = paths.spot[:, : len(self.fixings)], fixings.initial_level(self.initial, market)
+        spot, initial = paths.spot[:, : len(self.fixings)], fixings.initial_level(self.latest, market)
         total, lowest = np.zeros(len(spot)), np.zeros(len(spot))
         kernels.on_dates.add_returns(np.ascontiguousarray(spot.T), initial, *_limits(floor, cap), total, lowest)
         if lowest.min() < 0:

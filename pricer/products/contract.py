@@ -64,6 +64,8 @@ class Payoff(ABC):
     """Whether it has a `smoothed_value`."""
     is_continuous: ClassVar[bool] = False
     """Whether `present_value` is known not to jump as a path moves."""
+    is_certain: ClassVar[bool] = False
+    """Whether its amounts are known, so that the paths do not matter."""
     _known: Sequence[Control] = ()
     _bound: Callable[[], Numbers] | None = None
 
@@ -85,6 +87,10 @@ class Payoff(ABC):
     def bounded(self) -> bool:
         """Whether the payoff does not grow with the spot, so that a heavy tail does it no harm."""
         return False
+
+    def in_force(self) -> "Payoff":
+        """What the engine takes in its place: with a lag in payment allowed for, and no time of today."""
+        return self
 
     def check(self, model: Model, market: Market) -> None:
         """Raises a ValueError if it cannot be priced here. A book checks every trade before it draws a path."""

@@ -10,10 +10,12 @@ import numpy as np
 from pricer.analytic.heston import fourier
 from pricer.market import Market, warn_if_percentage
 from pricer.market.dates import Schedule, When
+from pricer.market.history import History
 from pricer.models import Model
 from pricer.paths import GaussianPaths, Paths
 from pricer.products import kernels
 from pricer.products.contract import Payoff, Setting
+from pricer.products.european import European
 from pricer.products.parts import controls, terms
 from pricer.products.parts.base import AtMaturity
 from samplers.support import checks
@@ -30,6 +32,8 @@ class ForwardStart(AtMaturity):
 
     start, maturity: years or tenors.
     moneyness: one fraction, or a list of them.
+
+    Once its strike is set, it is a `European`.
 
     >>> ForwardStart("6M", "18M", moneyness=[0.9, 1.1]).times
     (0.5, 1.5)
@@ -61,6 +65,12 @@ class ForwardStart(AtMaturity):
     def present_value(self, paths: Paths, market: Market) -> FloatArray:
         gain = paths.spot[:, 1] - np.multiply.outer(self.strikes, paths.spot[:, 0])
         return market.discount(self.expiry) * np.maximum(terms.sign(self.type) * gain, 0.0).T
+
+    def seasoned(self, history: History) -> Payoff:
+        if not history.is_fixed(start := self.times[0]):
+            return self.aged(history, start=history.left(start))
+        strike = self.strikes * history.past([start])[0]
+        return European(strike, self.maturity, self.type, payment=self.payment).as_of(history)
 
     def spot_scale(self, deviation: Callable[[float], float], spot: float) -> float:
         return inf

@@ -2,11 +2,16 @@
 
 import re
 from collections.abc import Mapping
+from dataclasses import replace
+from typing import cast
 
 from pricer.declared import Registry, defaults
-from pricer.market.dates import Day
+from pricer.market.dates import Day, calendar_date
+from pricer.market.history import History
+from pricer.products.life.trade import LiveTrade
 from pricer.products.parts import text
 from pricer.products.parts.base import Contract
+from pricer.products.parts.standing import standing, times_in, whole_life
 from pricer.products.parts.terms import OneOrMore, Term
 from samplers.support import checks
 
@@ -27,6 +32,15 @@ PRODUCTS = Registry[Contract](
         "formula": "pricer.products.formula:Formula",
     }
 )
+
+
+def whole_terms(product: Contract | LiveTrade) -> Contract:
+    return cast(Contract, product.terms) if isinstance(product, LiveTrade) else product
+
+
+def name_of(product: object) -> str | None:
+    """The name of a built-in product, or of the one that a live trade began as."""
+    return PRODUCTS.name_of(type(product.terms if isinstance(product, LiveTrade) else product))
 
 
 def every_term() -> dict[str, dict[str, Term]]:
@@ -54,11 +68,13 @@ def product_from_text(
     today: Day | None = None,
     strike: OneOrMore | None = None,
     maturity: float = 1.0,
-) -> Contract:
+    history: History | None = None,
+) -> Contract | LiveTrade:
     """The product that `fields` describe. Keys are flag names, with dashes or underscores; blank values are left out.
 
     With no name it is a formula if there is a payoff, and otherwise a European. Where the product needs them and the
     fields give none, the strike is `strike` or the spot, the maturity is `maturity`, and there are 12 dates.
+    Given `today`, times may be past: the trade has then matured, or takes its fixings from `history`.
     """
     given = {
         key.lstrip("-").replace("-", "_"): value.strip() for key, value in fields.items() if value and value.strip()
@@ -87,7 +103,24 @@ def product_from_text(
             raise FieldError(f"{field} is needed for the {name}.", field)
         values[field] = value
     try:
-        return kind(**values)
+        earliest = min(times_in(kind, values), default=1.0)
+        if today is None or earliest > 0 or (earliest == 0 and history is None):
+            return kind(**values)  # type: ignore[arg-type]
+        return _begun(kind, values, history or History(calendar_date("today", today), {}))
     except ValueError as error:
         named = (word for word in re.findall(r"\w+", str(error)) if word in known)
         raise FieldError(str(error), next(named, "product")) from None
+
+
+def _begun(kind: type[Contract], values: Mapping[str, object], history: History) -> LiveTrade:
+    terms, history = whole_life(kind, values, history)
+    dates = values.get("dates")
+    if history.now > 0 and history.left(terms.paid_at) >= 0:
+        if isinstance(dates, int) and dates > 1:
+            raise ValueError("dates must be listed once the maturity is past, since a count runs from today.")
+        if isinstance(dates, tuple) and dates and dates[0] < 0 and history.source is None:
+            raise ValueError(
+                f"dates must be today or after today, got {history.date(terms.times[0])}. Give the past-fixings in "
+                "their place, or give a book or a term sheet --fixings."
+            )
+    return standing(terms, history if history.now else replace(history, start=0.0))

@@ -26,6 +26,10 @@ class VarianceSwap(OnRealizedVariance):
     maturity, dates: as for `Asian`. Without dates, V is the quadratic variation of the log spot.
     returns: "log" or "simple". V adds up their squares.
     initial: the fixing that the first return starts from. By default today's spot.
+    annualization: such as 252, for 252 / N times the sum of N squares. By default the sum is divided by the years.
+    past_fixings: those since `initial`, whose returns have accrued. With no `initial`, the first takes its place.
+    elapsed, accrued_variance: the years since the first fixing, and the variance a year realized over them, if that is
+        given in place of the fixings.
 
     >>> VarianceSwap(0.04, "6M", dates=2).times
     (0.25, 0.5)
@@ -43,11 +47,11 @@ class VarianceSwap(OnRealizedVariance):
         if not self.fixings:
             total = math.nan if (mean := model.mean_quadratic_variation(self.expiry)) is None else mean
         elif law := model.transform_in(market, self.expiry):
-            levels = (fixings.initial_level(self.initial, market), *market.forward(np.array(self.fixings)))
+            levels = (fixings.initial_level(self.latest, market), *market.forward(np.array(self.fixings)))
             periods = zip(pairwise((0.0, *self.fixings)), np.divide(levels[1:], levels[:-1]), strict=True)
             total = sum(self._mean_square(law, *period, growth) for period, growth in periods)
-        fair = total / (self.fixings or self.times)[-1]
-        return self.payoff(np.array([fair]), market.discount(self.expiry))[0] if math.isfinite(fair) else None
+        fair = self.annualized(np.array([total]))
+        return self.payoff(fair, market.discount(self.expiry))[0] if math.isfinite(total) else None
 
     def _mean_square(self, model: Dynamics, start: float, end: float, growth: float) -> float:
         """Of one period's return, from the transform of the log spot's move about its forward."""

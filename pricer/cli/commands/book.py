@@ -1,6 +1,5 @@
 """`pricer book`."""
 
-import warnings
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -9,18 +8,16 @@ import click
 import numpy as np
 
 from pricer.cli.flags.help import Sectioned
-from pricer.cli.flags.options import estimator_options, model_options, run_keywords, run_options
-from pricer.cli.flags.setup import Flags, Setup, SetupReader, flag, parameter_names
+from pricer.cli.flags.options import estimator_options, fixings_option, model_options, run_keywords, run_options
+from pricer.cli.flags.setup import Flags, Setup, SetupReader
 from pricer.cli.printing.clock import Clock
 from pricer.cli.printing.figure import plot_option
 from pricer.cli.printing.ladder_report import LadderReport, is_asked, ladder_keywords
 from pricer.cli.printing.output import Row, csv_text, emit, format_option, greeks_at, json_text, with_greek_columns
 from pricer.digits import fixed_point
-from pricer.market import Market, PricingWarning
-from pricer.models import MODELS, Model, model_commands
-from pricer.models.presets import PRESETS
-from pricer.products.registry import PRODUCTS
-from samplers.support import checks
+from pricer.market import Market
+from pricer.models import Model, model_commands
+from pricer.products.registry import name_of
 from samplers.support.atomic import overwritten, replacing
 
 if TYPE_CHECKING:
@@ -34,6 +31,7 @@ _GREEKS_IN_TABLE = ("delta", "gamma", "vega", "rho", "theta")
 @click.command(cls=Sectioned)
 @click.argument("file")
 @model_options(*_MODELS)
+@fixings_option
 @run_options(random="sobol")
 @estimator_options("the total's standard error")
 @click.option("--output", "-o", type=click.Path(path_type=Path), help="Write the results here: .csv or .json.")
@@ -42,7 +40,7 @@ _GREEKS_IN_TABLE = ("delta", "gamma", "vega", "rho", "theta")
 def book(**flags: Any) -> None:
     """Price a file of trades: CSV, TSV or xlsx, with at most 100,000 rows.
 
-    Its columns are id, product, quantity, and the product flags of `pricer heston`:
+    Its columns are id, product, quantity, and the product flags of `pricer heston` or the path of a term sheet:
 
     \b
       id,product,quantity,type,strike,maturity,dates,upper
@@ -60,7 +58,9 @@ def book(**flags: Any) -> None:
     from pricer.book.whole import price_book
     from pricer.files.trades import read_trades
 
-    trades = read_trades(flags["file"], models, today=models.setup.today, table_format=flags["table_format"])
+    trades = read_trades(
+        flags["file"], models, today=models.setup.today, table_format=flags["table_format"], fixings=flags["fixings"]
+    )
     clock.lap("reading")
     with run_keywords(flags) as keywords:
         result = price_book(trades, models, **keywords)
@@ -126,30 +126,19 @@ class _Models:
 
 
 def _models(flags: Flags) -> _Models:
-    """The file or the preset names the model, or else the parameters given do. Jumps turn Heston into Bates."""
-    given = {key for name in _MODELS for key in parameter_names(name) if flags[key] is not None}
-    reader, name, maturities = SetupReader(flags), "heston", []
-    if (stored := reader.stored) is not None:
-        name = MODELS[stored.name].command
-        maturities = sorted(time for time in stored.entries if time is not None)
-    elif flags["preset"] is not None:
-        name = PRESETS[checks.one_of("preset", flags["preset"], PRESETS)].model.name
-    is_named = stored is not None or flags["preset"] is not None
-    rivals = [other for other in _MODELS if not is_named or issubclass(MODELS[other], MODELS[name])]
-    name = max([name, *rivals], key=lambda other: len(given & set(parameter_names(other))))
-    if foreign := sorted(given - set(parameter_names(name))):
-        raise ValueError(f"{flag(foreign[0])} does not apply to the {name} model.")
+    reader = SetupReader(flags)
+    name = reader.model_name("book")
+    maturities = sorted(time for time in reader.stored.entries if time is not None) if reader.stored else []
     setup = reader.read(name, maturities[0] if maturities else None)
-    if not (given or flags["model_file"] or flags["preset"]):
-        message = f"No model is given, so the book is priced in the preset {setup.source}. Give --model FILE."
-        warnings.warn(message, PricingWarning, stacklevel=2)
     return _Models(name, reader, setup, maturities if len(maturities) > 1 else [])
 
 
 def _check_output(output: Path, flags: Flags) -> None:
     if output.suffix.lower() not in (".csv", ".json"):
         raise ValueError(f"--output must end in .csv or .json, got {str(output)!r}.")
-    if source := overwritten(output, map(flags.get, ("file", "model_file", "rate", "dividend", "cash_dividends"))):
+    if source := overwritten(
+        output, map(flags.get, ("file", "model_file", "rate", "dividend", "cash_dividends", "fixings"))
+    ):
         raise ValueError(f"--output would overwrite {source}, which this command reads. Give another name.")
 
 
@@ -157,7 +146,7 @@ def _rows(trades: "list[Trade]", result: "BookResult") -> list[Row]:
     return [
         {
             "id": trade.id,
-            "product": PRODUCTS.name_of(type(trade.product)),
+            "product": name_of(trade.product),
             "quantity": trade.quantity,
             "price": result.price[place],
             "stderr": result.stderr[place],

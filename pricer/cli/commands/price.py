@@ -1,4 +1,4 @@
-"""`pricer heston`, and the same command for every other model: from flags to a priced product."""
+"""`pricer heston`, the same for every other model, and `pricer price`: from flags or a term sheet to a price."""
 
 import math
 from typing import TYPE_CHECKING, Any
@@ -6,17 +6,26 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from pricer.cli.flags.help import Sectioned
-from pricer.cli.flags.options import Decorator, estimator_options, model_options, run_keywords, run_options, stacked
+from pricer.cli.flags.options import (
+    Decorator,
+    estimator_options,
+    fixings_option,
+    model_options,
+    run_keywords,
+    run_options,
+    stacked,
+)
 from pricer.cli.flags.product_options import product_options
 from pricer.cli.flags.setup import Flags, Setup, SetupReader
 from pricer.cli.printing.clock import Clock
 from pricer.cli.printing.figure import plot_option
 from pricer.cli.printing.ladder_report import LadderReport, is_asked, ladder_keywords
 from pricer.cli.printing.output import format_option
-from pricer.models import MODELS
+from pricer.models import MODELS, model_commands
 from pricer.models.presets import DEFAULT_PRESETS
+from pricer.products.life.trade import LiveTrade
 from pricer.products.parts.base import Contract
-from pricer.products.registry import every_term, product_from_text
+from pricer.products.registry import every_term, product_from_text, whole_terms
 
 if TYPE_CHECKING:
     from pricer.cli.printing.report import Report
@@ -32,6 +41,33 @@ def model_command(name: str) -> click.Command:
         _priced(name, flags).print()
 
     return command
+
+
+@click.command(cls=Sectioned)
+@click.argument("file")
+@model_options(*model_commands())
+@fixings_option
+@run_options(random="sobol")
+@estimator_options("the standard error")
+@format_option
+@plot_option("the ladder, or the prices of a list of strikes,")
+def price(**flags: Any) -> None:
+    """Price a term sheet on any day of its life. Its keys are the product flags of `pricer heston`:
+
+    \b
+      product = "asian"
+      strike = 100
+      start = 2026-06-04
+      maturity = 2027-06-04
+      every = "1M"
+      calendar = "NYSE"
+      payment_lag = 2
+    """
+    from pricer.files.term_sheets.reading import read_trade
+
+    clock, reader = Clock(), SetupReader(flags)
+    trade = read_trade(flags["file"], reader.today, flags["fixings"], table_format=flags["table_format"])
+    _report(reader.read(reader.model_name("trade"), trade.times[-1]), trade, flags, clock).print()
 
 
 def _options(name: str) -> Decorator:
@@ -52,6 +88,10 @@ def _priced(name: str, flags: Flags) -> "Report":
     if (maturity := product.times[-1]) != setup.maturity:  # A list of dates has its own, and so may have its model.
         setup = reader.read(name, maturity)
         product = _product(setup, flags)
+    return _report(setup, product, flags, clock)
+
+
+def _report(setup: Setup, product: Contract | LiveTrade, flags: Flags, clock: Clock) -> "Report":
     if flags["plot"] and not (product.shape or is_asked(flags)):
         raise ValueError("--plot draws against the strike, so it needs a list of strikes, or --spot-moves.")
 
@@ -66,12 +106,12 @@ def _priced(name: str, flags: Flags) -> "Report":
         moves = None
         if is_asked(flags):
             found = ladder(product, setup.model, setup.market, **ladder_keywords(flags, keywords, result.paths))
-            moves = LadderReport(found, product.strikes.tolist() if product.shape else ())
+            moves = LadderReport(found, whole_terms(product).strikes.tolist() if product.shape else ())
             clock.lap("ladder")
     return Report(setup, product, result, flags, clock, moves)
 
 
-def _product(setup: Setup, flags: Flags) -> Contract:
+def _product(setup: Setup, flags: Flags) -> Contract | LiveTrade:
     name, fields = flags["product"], {key: flags[key] for key in every_term()}
     is_european = (name or "european").strip().lower() == "european" and fields["payoff"] is None
     strike = _strip(setup) if is_european else None

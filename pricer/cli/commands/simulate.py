@@ -91,10 +91,14 @@ def _run(name: str, flags: Flags) -> None:
 
 def _times(setup: Setup, flags: Flags) -> Schedule:
     text = "12" if flags["dates"] is None else flags["dates"].strip()
+    if text.isdecimal() and setup.maturity == 0:
+        return (0.0,)
     if text.isdecimal():
         count = checks.whole("dates", int(text), 1, MAX_DATES)
         return tuple(np.linspace(0.0, setup.maturity, count + 1)[1:].tolist())
-    times = increasing_times("dates", [years(item, setup.today, name="dates") for item in text.split(",")])
+    times = increasing_times(
+        "dates", [years(item, setup.today, name="dates") for item in text.split(",")], or_today=True
+    )
     if flags["maturity"] is not None and abs(times[-1] - setup.maturity) > SAME_TIME:
         raise ValueError(f"The last of the dates is {times[-1]:g}, but the maturity is {setup.maturity:g}.")
     return times

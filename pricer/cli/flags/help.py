@@ -5,7 +5,7 @@ import click
 from pricer.cli.flags.product_options import product_fields
 
 _SECTIONS = {
-    "Market": ("spot", "forward", "rate", "dividend", "cash_dividends", "today"),
+    "Market": ("spot", "forward", "rate", "dividend", "cash_dividends", "today", "fixings"),
     "Product": (),
     "Run": ("scheme", "paths", "steps", "seed", "random", "threads", "scheduler", "tolerance", "plain"),
     "Risk": ("greeks", "greek", "spot_moves", "vol_moves"),

@@ -20,6 +20,9 @@ cash_dividends_option = click.option(
 )
 
 
+fixings_option = click.option("--fixings", metavar="FILE", help="Past closes: a table of date and close.")
+
+
 def stacked(*decorators: Decorator) -> Decorator:
     def decorate(command: Callable[..., None]) -> Callable[..., None]:
         for decorator in reversed(decorators):

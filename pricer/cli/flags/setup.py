@@ -15,7 +15,7 @@ from pricer.cli.flags.values import NUMBER
 from pricer.market import Market, PricingWarning, Rate, ZeroCurve
 from pricer.market.dates import calendar_date, future_time, years
 from pricer.market.dividends import Dividend, to_come
-from pricer.models import MODELS, Model
+from pricer.models import MODELS, Model, model_commands
 from pricer.models.presets import DEFAULT_PRESETS, PRESETS
 from samplers.support import checks
 
@@ -66,32 +66,53 @@ class SetupReader:
 
         return read_model(self._flags["model_file"])
 
+    def model_name(self, what: str) -> str:
+        """The file or the preset names the model, or else the parameters given do. Jumps turn Heston into Bates."""
+        flags, names, name = self._flags, model_commands(), "heston"
+        given = {key for other in names for key in parameter_names(other) if flags[key] is not None}
+        if self.stored is not None:
+            name = MODELS[self.stored.name].command
+        elif flags["preset"] is not None:
+            name = PRESETS[checks.one_of("preset", flags["preset"], PRESETS)].model.name
+        is_named = self.stored is not None or flags["preset"] is not None
+        rivals = [other for other in names if not is_named or issubclass(MODELS[other], MODELS[name])]
+        name = max([name, *rivals], key=lambda other: len(given & set(parameter_names(other))))
+        if foreign := sorted(given - set(parameter_names(name))):
+            raise ValueError(f"{flag(foreign[0])} does not apply to the {name} model.")
+        if not (given or is_named):
+            message = f"No model is given, so the {what} is priced in the preset {DEFAULT_PRESETS[name]}."
+            warnings.warn(f"{message} Give --model FILE.", PricingWarning, stacklevel=2)
+        return name
+
     def read(self, name: str, maturity: float | None = None) -> Setup:
         """The setup for the model of this name. `maturity` stands in for `--maturity`."""
         flags, preset = self._flags, self._flags.get("preset")
         given = {key: flags[key] for key in parameter_names(name) if flags.get(key) is not None}
         if preset is not None and flags.get("model_file") is not None:
             raise ValueError("Give --preset or --model, not both.")
-        stored, today = self.stored, self._today
+        stored, today = self.stored, self.today
         if maturity is None and flags.get("maturity") is not None:
-            maturity = future_time("maturity", years(flags["maturity"], today, name="maturity"))
+            maturity = years(flags["maturity"], today, name="maturity")
+            # Given today's date, a trade may have matured.
+            maturity = future_time("maturity", max(maturity, 0.0) if today else maturity, or_today=True)
 
         if stored is not None:
-            maturity = maturity or stored.maturity or 1.0
+            maturity = stored.maturity or 1.0 if maturity is None else maturity
             base = Setup(*stored.at(maturity), maturity, today, source=str(flags["model_file"]))
             base = replace(base, market=_aged(base.market, stored.today, today))
             _warn_of_overrides(stored, today, flags)
         elif preset is not None or not given:
             preset = DEFAULT_PRESETS[name] if preset is None else checks.one_of("preset", preset, preset_names(name))
             model, market, usual = PRESETS[preset]
-            base = Setup(model, market, maturity or usual, today, source=preset)
+            base = Setup(model, market, usual if maturity is None else maturity, today, source=preset)
         else:
             market = Market.from_forward(100.0) if name == "sabr" else Market(100.0)
-            return Setup(_model(name, given), _market(market, flags, *self._carry), maturity or 1.0, today)
+            maturity = 1.0 if maturity is None else maturity
+            return Setup(_model(name, given), _market(market, flags, *self._carry), maturity, today)
         return replace(base, model=_model(name, given, base), market=_market(base.market, flags, *self._carry))
 
     @cached_property
-    def _today(self) -> date | None:
+    def today(self) -> date | None:
         today = self._flags.get("today")
         if self.stored is not None:
             today = today or self.stored.today
@@ -99,7 +120,7 @@ class SetupReader:
 
     @cached_property
     def _carry(self) -> tuple[Rate | None, Rate | None, tuple[Dividend, ...] | None]:
-        flags, today = self._flags, self._today
+        flags, today = self._flags, self.today
         return read_rate("rate", flags, today), read_rate("dividend", flags, today), read_cash_dividends(flags, today)
 
 

@@ -1,7 +1,6 @@
 """A priced product as a table, JSON, CSV or a plot."""
 
 import warnings
-from dataclasses import fields
 from pathlib import Path
 
 import numpy as np
@@ -18,30 +17,38 @@ from pricer.digits import fixed_point
 from pricer.engine.outcome import Greek
 from pricer.market import PricingWarning
 from pricer.models.smile import Smile
+from pricer.products.contract import Payoff
 from pricer.products.european import European
+from pricer.products.life.trade import LiveTrade
 from pricer.products.parts import terms
 from pricer.products.parts.base import Contract
-from pricer.products.parts.door import reference_or_none
+from pricer.products.parts.door import as_payoff, reference_or_none
 from pricer.products.parts.schedule import Stored
-from pricer.products.registry import PRODUCTS
+from pricer.products.registry import PRODUCTS, whole_terms
 from samplers.support.checks import FloatArray, Numbers
 
 
 class Report:
     def __init__(
-        self, setup: Setup, product: Contract, result: Result, flags: Flags, clock: Clock, ladder: LadderReport | None
+        self,
+        setup: Setup,
+        trade: Contract | LiveTrade,
+        result: Result,
+        flags: Flags,
+        clock: Clock,
+        ladder: LadderReport | None,
     ) -> None:
-        self._clock, self._ladder = clock, ladder
+        self._clock, self._ladder, self._trade, product = clock, ladder, trade, whole_terms(trade)
         self.setup, self.product, self.result, self._flags = setup, product, result, flags
         self._key = product.strip_term() or "strike"
-        self.smile = Smile(setup.model, setup.market, setup.maturity) if isinstance(product, European) else None
+        self.smile = _smile(trade, setup)
         money = fixed_point(np.max(np.abs(result.price)), digits=7)
         self.columns: dict[str, ArrayLike | None] = {
             "strike": product.strip,
             "price": result.price,
             "stderr": result.stderr,
             "implied_vol": None,
-            "reference": _reference(product, setup),
+            "reference": _reference(trade, setup),
         }
         """Each is shaped like the price, or None."""
         self.formats = {"strike": ".10g", "price": money, "stderr": money, "reference": money}
@@ -61,7 +68,7 @@ class Report:
             self._clock.lap("plot")
         rows, greeks = self._rows(), [greeks_at(result.greeks, row) for row in range(np.size(result.price))]
         name = PRODUCTS.name_of(type(self.product))
-        contract = _terms(self.product)
+        contract = _terms(self._trade)
         statistics = {key: vars(estimate) for key, estimate in result.statistics.items()}
         results = [{**row, "greeks": own} for row, own in zip(rows, greeks, strict=True)]
         document = {
@@ -79,11 +86,12 @@ class Report:
             rows = self._ladder.rows() if self._ladder else [with_greek_columns(row) for row in results]
         else:
             rows = [{key: row[key] for key, values in self.columns.items() if values is not None} for row in rows]
-        heading = [*self.setup.heading(), f"Product  {name}: {listed(_for_heading(self.product))}", self._run_line()]
+        heading = [*self.setup.heading(), f"Product  {name}: {listed(_for_heading(self._trade))}", self._run_line()]
         footer = [*self._greek_table(greeks), *(self._ladder.lines() if self._ladder else ())]
         footer += [
             *(f"{name.replace('_', ' ').capitalize()}: {each}" for name, each in result.statistics.items()),
             *self.notes,
+            *([str(contract["note"])] if "note" in contract else []),
         ]
         footer.append(f"Took {self._clock}.")
         emit(flags["output_format"], document, rows, formats=self.formats, heading=heading, footer=footer)
@@ -165,7 +173,15 @@ class Report:
             axis.legend()
 
 
-def _reference(product: Contract, setup: Setup) -> Numbers | None:
+def _smile(trade: Contract | LiveTrade, setup: Setup) -> Smile | None:
+    """Only a European on a notional of 1 that is paid at a maturity after today is quoted by its volatility."""
+    is_european = isinstance(whole_terms(trade), European) and isinstance(as_payoff(trade), European | LiveTrade)
+    if isinstance(trade, LiveTrade):
+        is_european &= isinstance(trade.inner, European) and trade.notional == 1
+    return Smile(setup.model, setup.market, setup.maturity) if is_european else None
+
+
+def _reference(product: Contract | LiveTrade, setup: Setup) -> Numbers | None:
     try:
         return reference_or_none(product, setup.model, setup.market)
     except NotConverged as error:
@@ -173,15 +189,18 @@ def _reference(product: Contract, setup: Setup) -> Numbers | None:
         return None
 
 
-def _terms(product: Contract) -> dict[str, object]:
-    values = {item.name: getattr(product, item.name) for item in fields(product)}
+def _terms(product: Payoff) -> dict[str, object]:
+    if isinstance(product, LiveTrade):
+        return {**_terms(product.product), "notional": product.notional}
+    names = product.terms() if isinstance(product, Contract) else ("payments", "amounts", "note")
+    values = {name: getattr(product, name) for name in names}
     return {name: tuple(value) if isinstance(value, tuple) else value for name, value in values.items()}
 
 
-def _for_heading(product: Contract) -> dict[str, object]:
-    shown = {name: value for name, value in _terms(product).items() if value != ()}
+def _for_heading(product: Contract | LiveTrade) -> dict[str, object]:
+    shown = {name: value for name, value in _terms(product).items() if value != () and name != "note"}
     if "strike" in shown and not isinstance(shown["strike"], float):
         shown["strike"] = "floating" if shown["strike"] is None else None  # A list is in the table.
-    if isinstance(dates := vars(product).get("dates"), Stored):
+    if isinstance(dates := vars(product.product if isinstance(product, LiveTrade) else product).get("dates"), Stored):
         shown["dates"] = "continuous" if dates.given is None else dates.given or "none"
     return shown

@@ -7,6 +7,7 @@ from pricer.market.dates import Schedule, increasing_times
 from pricer.models import Model
 from pricer.paths import Paths
 from pricer.products.contract import Payoff, Product, Setting
+from pricer.products.life.today import SeesToday
 from samplers.support.checks import FloatArray, Numbers
 
 _METHODS = ("reference", "conditional_value", "smoothed_value", "largest_spot_bump", "statistics", "controls", "unseen")
@@ -14,13 +15,13 @@ _METHODS = ("reference", "conditional_value", "smoothed_value", "largest_spot_bu
 
 def as_payoff(product: Product | Payoff) -> Payoff:
     if isinstance(product, Payoff):
-        return product
+        return product.in_force()
     if not (callable(getattr(product, "dates", None)) and hasattr(product, "present_value")):
         raise ValueError(
             "product must be one such as European(100, 1), or have the methods dates() and "
             f"present_value(paths, market); got {product!r}."
         )
-    return _Own(product)
+    return _Own(product).in_force()
 
 
 def reference_price(product: Product, model: Model, market: Market) -> Numbers:
@@ -50,7 +51,7 @@ class _Own(Payoff):
     """Takes over whichever of `Payoff`'s members the user's object has."""
 
     def __init__(self, product: Product) -> None:
-        self._product, self._times = product, increasing_times("dates", product.dates())
+        self._product, self._times = product, increasing_times("dates", product.dates(), or_today=True)
         members = {name: getattr(product, name) for name in _METHODS if hasattr(product, name)}
         vars(self).update(
             members, is_conditional="conditional_value" in members, is_smoothed="smoothed_value" in members
@@ -67,6 +68,9 @@ class _Own(Payoff):
     @property
     def bounded(self) -> bool:
         return getattr(self._product, "bounded", False)
+
+    def in_force(self) -> Payoff:
+        return SeesToday(self) if self._times[0] == 0 else self
 
     def present_value(self, paths: Paths, market: Market) -> FloatArray:
         return self._product.present_value(paths, market)

@@ -49,14 +49,21 @@ def returns(spot: FloatArray, initial: float, kind: str = "simple") -> FloatArra
     return np.log(ratios, out=ratios) if kind == "log" else np.subtract(ratios, 1.0, out=ratios)
 
 
-def realized_variance(paths: Paths, count: int, initial: float, kind: str = "log") -> FloatArray:
-    """A year, over the first `count` dates."""
+def squared_returns(paths: Paths, count: int, initial: float, kind: str = "log") -> FloatArray:
+    """Their sum over the first `count` dates."""
+    if not count:
+        return np.zeros(len(paths.spot))
 
     def after(done: int) -> FloatArray:
         moves = returns(paths.spot[:, max(done - 1, 0) : count], initial, kind)[:, done > 0 :]
         return np.einsum("pd,pd->p", moves, moves)
 
-    return paths.running((initial, kind), count, np.add, after) / paths.times[count - 1]
+    return paths.running((initial, kind), count, np.add, after)
+
+
+def past_returns(levels: tuple[float, ...], kind: str = "simple") -> FloatArray:
+    """The returns between some fixings."""
+    return returns(np.array([levels[1:]]), levels[0], kind)[0] if len(levels) > 1 else np.zeros(0)
 
 
 def lowest(paths: Paths, count: int) -> FloatArray:

@@ -5,12 +5,13 @@ import warnings
 from abc import abstractmethod
 from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass, replace
-from typing import Annotated, ClassVar
+from typing import Annotated, ClassVar, cast
 
 import numpy as np
 
-from pricer.market import Market, PricingWarning
+from pricer.market import Market, PricingWarning, warn_if_percentage
 from pricer.market.dates import Schedule
+from pricer.market.history import History
 from pricer.market.spot import today_of
 from pricer.models import Model
 from pricer.paths import Paths
@@ -26,12 +27,17 @@ _FEWEST_STEPS, _MOST_STEPS = 16, 4096
 Variance = Annotated[
     terms.OneOrMore, replace(terms.STRIKE, help="A variance: 0.04 for 20%.", unit="variance", default=0.04)
 ]
+_ANNUALIZATION = terms.number("Returns a year, such as 252. Default: divide by the years.", checks.positive)
+_ACCRUED = replace(
+    terms.number("The variance a year realized over the time elapsed.", checks.non_negative), unit="variance"
+)
 
 
 @dataclass(frozen=True)
-class OnRealizedVariance(schedule.Scheduled):
+class OnRealizedVariance(schedule.OnReturns):
     may_be_continuous: ClassVar[bool] = True
     is_continuous: ClassVar[bool] = True
+    fixes_daily: ClassVar[bool] = True
     _is_linear: ClassVar[bool] = False
     """Whether the payoff is a line in the variance, so that the variance's mean gives the price."""
 
@@ -41,6 +47,10 @@ class OnRealizedVariance(schedule.Scheduled):
     dates: schedule.OptionalDates = None
     returns: Annotated[str, terms.choice("Default: log.", "log", "simple")] = "log"
     initial: terms.Initial = None
+    annualization: Annotated[float | None, _ANNUALIZATION] = None
+    past_fixings: terms.PastFixings = ()
+    elapsed: terms.Elapsed = None
+    accrued_variance: Annotated[float | None, _ACCRUED] = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -48,10 +58,60 @@ class OnRealizedVariance(schedule.Scheduled):
         if (strike := float(self.strikes.max())) > _PLAUSIBLE_VARIANCE:
             message = f"strike is a variance, and {strike:g} is vast. For a volatility of {strike:g}%, write"
             warnings.warn(f"{message} {(strike / 100) ** 2:.6g}.", PricingWarning, stacklevel=3)
-        if not self.fixings and self.returns == "simple":
+        self._check_past()
+        if not self.has_dates and self.annualization is not None:
+            raise ValueError("annualization applies only with dates: it is the number of returns a year.")
+        if not self.has_dates and self.returns == "simple":
             raise ValueError("returns can be simple only with dates. Without them the variance is the log spot's.")
-        if not self.fixings and self.initial is not None:
+        if not self.has_dates and self.initial is not None:
             raise ValueError("initial applies only with dates: it is the fixing that the first return starts from.")
+
+    def _check_past(self) -> None:
+        if self.past:
+            checks.positive("past_fixings", min(self.levels))
+            if cast(schedule.Stored, self.fixings).given is None:
+                raise ValueError("past_fixings apply only with dates. Without them, give accrued_variance and elapsed.")
+        if self.accrued_variance is not None:
+            if self.annualization is not None:
+                raise ValueError("accrued_variance goes with elapsed. With annualization, give the past_fixings.")
+            warn_if_percentage("accrued_variance", self.accrued_variance, _PLAUSIBLE_VARIANCE)
+        has_accrued = self.accrued_variance is not None or len(self.levels) > 1
+        if has_accrued and self.elapsed is None and self.annualization is None:
+            raise ValueError("elapsed is needed, since variance has accrued: give the years since the first fixing.")
+        if self.elapsed and not (has_accrued or self.levels):
+            raise ValueError("elapsed needs what has happened in that time: accrued_variance, or the fixings.")
+
+    @property
+    def has_dates(self) -> bool:
+        return bool(self.fixings or self.past)
+
+    @property
+    def counts_time(self) -> bool:
+        return self.annualization is None
+
+    @property
+    def looks_back(self) -> bool:
+        return super().looks_back or self.counts_time
+
+    def annualized(self, to_come: FloatArray) -> FloatArray:
+        """V, from the sum of the squared returns that are still to come."""
+        past, elapsed = fixings.past_returns(self.levels, self.returns), cast(float, self.elapsed or 0.0)
+        if self.annualization is not None:
+            years = (len(past) + len(self.fixings)) / self.annualization
+        else:
+            years = elapsed + (self.deciding_times or (0.0,))[-1]
+        if years == 0:
+            raise ValueError("maturity is today and no time has elapsed, so there is no variance to pay on.")
+        return (to_come + past @ past + (self.accrued_variance or 0.0) * elapsed) / years
+
+    def seasoned(self, history: History) -> Payoff:
+        if self.has_dates and history.left(history.start or 0.0) <= 0:
+            return super().seasoned(history)
+        if self.has_dates:
+            raise ValueError("start must not be after today: a variance that starts later is not supported.")
+        if history.now > 0 or history.start:
+            raise ValueError("dates are needed for a variance that does not start today. Closes give no other kind.")
+        return self.aged(history)
 
     @abstractmethod
     def payoff(self, variance: FloatArray, discount: float) -> FloatArray: ...
@@ -62,7 +122,7 @@ class OnRealizedVariance(schedule.Scheduled):
 
     def check(self, model: Model, market: Market) -> None:
         if self.fixings:
-            fixings.initial_level(self.initial, market)
+            fixings.initial_level(self.latest, market)
         else:
             _check_positive(market.spot)
 
@@ -89,7 +149,7 @@ class OnRealizedVariance(schedule.Scheduled):
             count = math.ceil(model.local_variance_error(market, self.expiry) / _LOCAL_BIAS)
             count = min(max(count, _FEWEST_STEPS), _MOST_STEPS) if model.has_local_variance else 1
             return _Local(self, model, schedule.evenly_spaced(count, self.expiry))
-        struck = replace(self, initial=fixings.initial_level(self.initial, market)) if self.fixings else self
+        struck = self.struck(market)
         # The continuous swap is its own control, which would hide the scheme's error behind the formula.
         is_useful = model.transform and not is_the_mean
         return struck.with_controls([(quadratic_variation, mean)] if is_useful and mean is not None else [])
@@ -101,10 +161,10 @@ class OnRealizedVariance(schedule.Scheduled):
         return super().struck(market) if self.fixings else self
 
     def _realized(self, paths: Paths, market: Market) -> FloatArray:
-        if not self.fixings:
-            return quadratic_variation(paths, market) / self.expiry
-        initial = fixings.initial_level(self.initial, market)
-        return fixings.realized_variance(paths, len(self.fixings), initial, self.returns)
+        if not self.has_dates:
+            return self.annualized(quadratic_variation(paths, market))
+        initial = fixings.initial_level(self.latest, market)
+        return self.annualized(fixings.squared_returns(paths, len(self.fixings), initial, self.returns))
 
 
 def quadratic_variation(paths: Paths, market: Market) -> FloatArray:
@@ -149,12 +209,12 @@ class _Local(Payoff):
 
     def _realized(self, paths: Paths, market: Market) -> FloatArray:
         if not self.model.has_local_variance:
-            return quadratic_variation(paths, market) / self.times[-1]
+            return self.contract.annualized(quadratic_variation(paths, market))
         _check_positive(paths.spot.min())
         spot = np.vstack([np.full(len(paths.spot), market.spot), paths.spot.T])
         local = self.model.local_variance(spot * paths.growth_to_last(market)[:, None])
         total = np.einsum("dp,dp->p", local[1:] + local[:-1], np.diff(paths.integrated_variance.T, axis=0, prepend=0))
-        return total / (2 * self.times[-1])
+        return self.contract.annualized(total / 2)
 
 
 class _AtItsMean(_Local):
@@ -168,7 +228,7 @@ class _AtItsMean(_Local):
             mean := self.model.mean_quadratic_variation(self.times[-1] - today_of(market))
         ) is None:  # As after a bump in beta.
             return super()._realized(paths, market)
-        return np.full(len(paths.spot), mean) / self.times[-1]
+        return self.contract.annualized(np.full(len(paths.spot), mean))
 
 
 def _check_positive(lowest: float) -> None:

@@ -3,12 +3,14 @@
 import warnings
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass
-from typing import Annotated, ClassVar, cast
+from typing import Annotated, ClassVar, Self, cast
 
 import numpy as np
 
 from pricer.market import PricingWarning
 from pricer.market.dates import MAX_DATES, SAME_TIME, Schedule, When, increasing_times
+from pricer.market.history import History
+from pricer.products.contract import Payoff
 from pricer.products.parts.base import Contract
 from pricer.products.parts.terms import Form, Term
 from samplers.support import checks
@@ -63,8 +65,8 @@ class Scheduled(Contract):
         if maturity is not None and self._has_past() and np.shape(given) == (0,):
             given = ()
         elif np.iterable(given) and not isinstance(given, str):
-            given = times = increasing_times("dates", given)
-            maturity = maturity or times[-1]
+            given = times = increasing_times("dates", given, or_today=True)
+            maturity = times[-1] if maturity is None else maturity
             if times[-1] > maturity + SAME_TIME:
                 raise ValueError(f"dates must not come after the maturity ({maturity:g}), got {times[-1]:g}.")
             if times[-1] > maturity - SAME_TIME:
@@ -79,6 +81,7 @@ class Scheduled(Contract):
         dates = Stored(times)
         dates.given, dates.times = given, times if times[-1:] == (maturity,) else (*times, maturity)
         checks.store(self, dates=dates, maturity=maturity)
+        self._check_payment()
 
     @property
     def fixings(self) -> Schedule:
@@ -96,11 +99,34 @@ class Scheduled(Contract):
 
 @dataclass(frozen=True)
 class OnFixings(Scheduled):
-    """A call or put on a summary of its `past_fixings` and its `dates`."""
+    """A contract that pays once, on its `past_fixings` and the spot on its `dates`."""
 
     @property
     def past(self) -> tuple[float, ...]:
         return cast(tuple[float, ...], vars(self)["past_fixings"])
+
+    @property
+    def deciding_times(self) -> Schedule:
+        is_floating = vars(self).get("strike", 0) is None
+        return self.fixings if (self.fixings or self.past) and not is_floating else self.times
+
+    @property
+    def counts_time(self) -> bool:
+        """Whether it divides by the time since its start, of which the field `elapsed` holds the past."""
+        return False
+
+    def seasoned(self, history: History) -> Payoff:
+        state = {"dates": history.to_come(self.fixings), "past_fixings": self.past + history.past(self.fixings)}
+        if not self.counts_time:
+            return self.aged(history, **state)
+        if (history.start is None and history.now > 0) or history.left(history.start or 0.0) > 0:
+            raise ValueError("start is needed, and must not be after today: realized variance counts from it.")
+        before, start = vars(self)["elapsed"] or 0.0, history.now if history.start is None else history.start
+        if state["dates"]:
+            return self.aged(history, **state, elapsed=max(before - history.left(start), 0.0))
+        # With no date left, the time that the variance is spread over ends at the last fixing.
+        whole = before + (self.fixings[-1] - start if self.fixings else 0.0)
+        return self._with(**state, elapsed=whole).aged(history)
 
     @classmethod
     def doubt_defaults(cls, given: Collection[str]) -> None:
@@ -114,6 +140,34 @@ class OnFixings(Scheduled):
 
     def _has_past(self) -> bool:
         return bool(self.past)
+
+
+@dataclass(frozen=True)
+class OnReturns(OnFixings):
+    """Its returns run through `initial`, `past_fixings` and the spot on `dates`. The first of these has none."""
+
+    @property
+    def levels(self) -> tuple[float, ...]:
+        """The fixings that are known."""
+        initial = vars(self)["initial"]
+        return self.past if initial is None else (initial, *self.past)
+
+    @property
+    def latest(self) -> float | None:
+        """The fixing that the next return starts from, unless that is today's spot."""
+        return self.levels[-1] if self.levels else None
+
+    @property
+    def looks_back(self) -> bool:
+        return not self.levels
+
+    def with_initial(self, spot: float) -> Self:
+        return self if self.past or self.times[0] == 0 else super().with_initial(spot)
+
+    def seasoned(self, history: History) -> Payoff:
+        if self.levels or self.times[0] == history.start:
+            return super().seasoned(history)
+        return OnFixings.seasoned(self._with(initial=history.initial(None, self.times[0])), history)
 
 
 def evenly_spaced(count: int, maturity: float) -> Schedule:

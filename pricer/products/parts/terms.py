@@ -30,6 +30,7 @@ class Form(Enum):
     WORD = auto()
     SWITCH = auto()
     TIME = auto()
+    SPAN = auto()
     DATES = auto()
     NUMBER = auto()
     LIST = auto()
@@ -51,6 +52,11 @@ class Term:
     """Whether a list of values prices that many contracts on the same paths."""
     columns: tuple[str, ...] = ()
     """Other names for its column in a book."""
+
+    @property
+    def is_time(self) -> bool:
+        """Whether it holds a time or a list of them, which move as today does."""
+        return self.form in (Form.TIME, Form.DATES)
 
     def __repr__(self) -> str:
         return repr(self.help)
@@ -78,7 +84,7 @@ def switch(help: str) -> Term:
 
 
 def time(help: str) -> Term:
-    return Term(help, Form.TIME, "WHEN", cast(Check, future_time))
+    return Term(help, Form.TIME, "WHEN", cast(Check, partial(future_time, or_today=True)))
 
 
 def one_or_more(name: str, value: object) -> float | tuple[float, ...]:
@@ -115,6 +121,7 @@ MATURITY = replace(
     time("Years, a tenor (6M) or a date (with --today)."),
     columns=("maturity date", "expiry", "expiry date", "expiration", "expiration date"),
 )
+_PAYMENT = replace(time("When it pays. Default: the maturity."), columns=("payment date", "pay date"))
 _FLOATING = replace(STRIKE, help="May be 'floating'.", check=_fixed_or_floating, words=("floating",))
 _TYPE = replace(choice("Default: call.", "call", "put"), columns=("option type", "call/put", "put/call"))
 
@@ -122,8 +129,10 @@ Strike = Annotated[OneOrMore, STRIKE]
 FixedOrFloating = Annotated[OneOrMore | Literal["floating"] | None, _FLOATING]
 Maturity = Annotated[When, MATURITY]
 OptionalMaturity = Annotated[When | None, MATURITY]
+Payment = Annotated[When | None, _PAYMENT]
 OptionType = Annotated[str, _TYPE]
 Initial = Annotated[float | None, level("The fixing that returns and barriers start from. Default: the spot.")]
+Elapsed = Annotated[When | None, replace(time("The years since the first fixing."), form=Form.SPAN)]
 PastFixings = Annotated[OneOrMore, Term("The fixings so far.", Form.LIST, "LIST", _flat_list, unit="spot")]
 
 

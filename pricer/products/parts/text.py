@@ -15,11 +15,13 @@ _LARGEST_RATE = 0.5  # A spot below this may be an interest rate, whose levels a
 
 def read(field: str, term: Term, written: str, spot: float, today: Day | None) -> object:
     if term.form is Form.DATES:
-        return _dates(written, today)
+        return _dates(field, written, today)
     if term.form in (Form.TEXT, Form.WORD) or written.lower() in term.words:
         return written
     if term.form is Form.TIME:
         return years(written, today, name=field)
+    if term.form is Form.SPAN:
+        return years(written, name=field)
     if term.form is Form.SWITCH:
         return _ANSWERS[checks.one_of(field, written, _ANSWERS)]
     if term.unit == "spot" and "%" in written and abs(spot) > _LARGEST_RATE and spot != 1:
@@ -33,7 +35,7 @@ def read(field: str, term: Term, written: str, spot: float, today: Day | None) -
     return numbers[0] if len(numbers) == 1 else numbers
 
 
-def _dates(written: str, today: Day | None) -> int | tuple[float, ...] | None:
+def _dates(field: str, written: str, today: Day | None) -> int | tuple[float, ...] | None:
     if written.lower() == "continuous":
         return None
     if written.lower() == "none":
@@ -42,14 +44,10 @@ def _dates(written: str, today: Day | None) -> int | tuple[float, ...] | None:
         return int(float(written))
     if re.fullmatch(r"[\d.]+\s*[DWMY]", written, re.IGNORECASE):
         raise ValueError(
-            f"dates must be a count or a list, and {written!r} could mean either. For evenly spaced dates give their "
+            f"{field} must be a count or a list, and {written!r} could mean either. For evenly spaced dates give their "
             f"number, and for that one date write '{written},'."
         )
-    times = tuple(years(item, today, name="dates") for item in _items(written))
-    for item, time in zip(_items(written), times, strict=True):
-        if time <= 0:
-            raise ValueError(f"dates must be after today, got {item}. An Asian or a lookback takes past-fixings.")
-    return times
+    return tuple(years(item, today, name=field) for item in _items(written))
 
 
 def _items(written: str) -> list[str]:

@@ -1,0 +1,1 @@
+"""A term sheet: the whole life of one trade, in TOML."""
