@@ -1,11 +1,13 @@
 """What the underlying has done, as a trade's terms ask for it."""
 
 import datetime
+import warnings
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 
 from pricer.market.calendars import Calendar
 from pricer.market.dates import SAME_TIME, Schedule
+from pricer.market.spot import PricingWarning
 
 _ANY_DAY = datetime.date(2000, 1, 3)
 _MOST_NAMED = 12
@@ -76,9 +78,16 @@ class History:
 
     def watched(self, until: float) -> Schedule:
         """Each business day after the start, and before `until` or tomorrow. Then `until` itself."""
-        if self.start is None or self.left(self.start) > 0:
-            raise ValueError("start is needed, and must not be after today: a level is watched from it.")
-        first, last = self.date(self.start), min(self.date(until), self.today)
+        last = min(self.date(until), self.today)
+        if self.start is None:
+            earliest = min((*self.closes, last))
+            message = f"The trade has no start, so its levels are watched from {earliest}. Give the start."
+            warnings.warn(message, PricingWarning, stacklevel=2)
+            first = earliest - datetime.timedelta(days=1) if self.closes else earliest
+        elif (first := self.date(self.start)) > last:
+            raise ValueError(
+                f"start is {first}, after today. A level that is watched from a later day is not supported."
+            )
         days = [day for day in self.calendar.business_days(first, last) if day != self.date(until)]
         return (*(self.now + (day - self.today).days / 365 for day in days), until)
 

@@ -11,10 +11,14 @@ import numpy as np
 
 from pricer.market import Market, PricingWarning
 from pricer.market.dates import MAX_DATES, SAME_TIME, Schedule, When, increasing_times
+from pricer.market.history import History
 from pricer.models import Model
 from pricer.paths import GaussianPaths, Paths
 from pricer.products import kernels
 from pricer.products.contract import Payoff, Setting
+from pricer.products.life.choice import ChoiceToday
+from pricer.products.life.held import Held
+from pricer.products.life.settled import Settled
 from pricer.products.parts import controls, fixings, schedule, terms
 from pricer.products.parts.rules.issuer import IssuerRule, Uncalled, fitting_paths
 from pricer.products.parts.watching.floor import Floor
@@ -30,10 +34,14 @@ def _by_date(name: str, value: object) -> float | tuple[float, ...]:
     return levels if given.ndim else levels[0]
 
 
+def _times(name: str, value: object) -> Schedule:
+    return increasing_times(name, cast(Schedule, value), or_today=True)
+
+
 def _some_dates(name: str, value: object) -> int | Schedule:
     if not np.iterable(value):
         return checks.whole(name, value, 1, MAX_DATES)
-    return () if np.shape(cast(Schedule, value)) == (0,) else increasing_times(name, cast(Schedule, value))
+    return () if np.shape(cast(Schedule, value)) == (0,) else _times(name, value)
 
 
 def _count(name: str, value: object) -> int:
@@ -53,15 +61,12 @@ _CALL_DATES = replace(
     words=("none",),
     default=None,
 )
-_PAYMENTS = terms.Term(
-    "When each date's cash is paid. Default: on the date.",
-    terms.Form.DATES,
-    "LIST",
-    cast(terms.Check, increasing_times),
-)
+_PAYMENTS = terms.Term("When each date's cash is paid. Default: on the date.", terms.Form.DATES, "LIST", _times)
 _PUT_STRIKE = terms.fraction("The put's strike, as a fraction of the initial level. Default: 1.", _HIGHEST_BARRIER)
 _CALLED_BY = terms.choice("What calls the note. Default: barrier.", "barrier", "issuer")
 _MISSED = terms.number("The number of coupons that memory still owes.", _count, "COUNT")
+_UNPAID = terms.Term("Coupons that are fixed and not yet paid.", terms.Form.LIST, "LIST", terms.flat_list)
+_UNPAID_DATES = replace(_PAYMENTS, help="When each of the unpaid coupons is paid.")
 
 
 @dataclass(frozen=True)
@@ -81,6 +86,7 @@ class Autocallable(schedule.Scheduled):
     called_by: the "barrier", or the "issuer" whenever that pays.
     payment_dates: when the cash of each of `dates` is paid. By default on the date.
     missed_coupons, knocked_in: for a note that has begun, how many coupons memory owes, and whether it has knocked in.
+    unpaid_coupons, unpaid_dates: the amounts that have fixed and are still to be paid, and when.
 
     >>> Autocallable(2, dates=2, coupon=0.03, call_barrier=[1, 0.9], knock_in=0.6).call_barrier
     (1.0, 0.9)
@@ -104,6 +110,8 @@ class Autocallable(schedule.Scheduled):
     payment_dates: Annotated[Iterable[When] | None, _PAYMENTS] = None
     missed_coupons: Annotated[int, _MISSED] = 0
     knocked_in: Annotated[bool, terms.switch("The knock-in has happened already.")] = False
+    unpaid_coupons: Annotated[terms.OneOrMore, _UNPAID] = ()
+    unpaid_dates: Annotated[Iterable[When] | None, _UNPAID_DATES] = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -126,6 +134,79 @@ class Autocallable(schedule.Scheduled):
     def payments(self) -> Schedule:
         """When the cash of each of `dates` is paid, in years."""
         return cast(Schedule | None, self.payment_dates) or self.fixings
+
+    @property
+    def paid_at(self) -> float:
+        return super().paid_at if self.payment_dates is None else self.payments[-1]
+
+    @property
+    def lag(self) -> float:
+        return super().lag if self.payment_dates is None else 0.0
+
+    @property
+    def owed(self) -> list[tuple[float, float]]:
+        """The time and the amount of each of `unpaid_coupons`."""
+        return list(zip(cast(Schedule, self.unpaid_dates or ()), cast(Schedule, self.unpaid_coupons), strict=True))
+
+    def in_force(self) -> Payoff:
+        if not self.owed or self.times[0] == 0:
+            return super().in_force()
+        rest = replace(self, unpaid_coupons=(), unpaid_dates=None)
+        return Held(rest.in_force(), owed=Settled.of(self.owed, (), "A coupon has fixed"))
+
+    def seasoned(self, history: History) -> Payoff:
+        """Its past is replayed date by date. A note that its issuer may call is taken not to have been called."""
+        initial = history.initial(self.initial, self.times[0])
+        note = replace(self, initial=initial)
+        strike, calls, coupons, knock_in = note.levels(Market(1.0))
+        owed, missed, done = [(history.left(time), cash) for time, cash in self.owed], self.missed_coupons, 0
+        for place, (time, close) in enumerate(history.one_by_one(self.fixings)):
+            paid, done, cash = history.left(self.payments[place] + self.lag), place + 1, 0.0
+            if close >= coupons[place]:
+                cash, missed = self.coupon * (1 + missed), 0
+            elif self.memory:
+                missed += 1
+            if close >= calls[place]:
+                return Settled.of([*owed, (paid, 1 + cash)], (), f"The note was called{history.on(time)}")
+            if done == len(self.fixings):
+                is_lost = close < strike and (close < knock_in or note._has_knocked_in(history))
+                return Settled.of([*owed, (paid, cash + (close / strike if is_lost else 1))], (), "The note has fixed")
+            owed += [(paid, cash)] if cash else []
+        owed = [(time, cash) for time, cash in owed if time >= 0]
+        rest = note._after(done, history, missed, owed)
+        if self.called_by == "issuer" and done - 1 in self.call_places and history.left(self.fixings[done - 1]) == 0:
+            called = Settled.of([*owed, (paid, 1.0)], (), "The note is called")
+            return ChoiceToday(rest.in_force(), instead=called, sign=-1.0)
+        return rest
+
+    def _has_knocked_in(self, history: History) -> bool:
+        if self.knocked_in or self.knock_in_on == "maturity" or self.initial is None:
+            return self.knocked_in
+        watched = self.fixings if self.knock_in_on == "dates" else history.watched(self.expiry)
+        level = self.levels(Market(1.0)).knock_in
+        return any(close < level for _, close in history.one_by_one(watched))
+
+    def _after(self, done: int, history: History, missed: int, owed: list[tuple[float, float]]) -> Payoff:
+        """The note less its first `done` dates."""
+        dates, places = history.to_come(self.fixings), [place for place in self.call_places if place >= done]
+
+        def rest(levels: terms.OneOrMore | None) -> object:
+            if not isinstance(levels, tuple):
+                return levels
+            return levels[done:] if len(levels) == len(self.fixings) else levels[len(levels) - len(places) :] or 1.0
+
+        return self.aged(
+            history,
+            dates=dates,
+            call_dates=None if self.call_dates is None else [dates[place - done] for place in places],
+            payment_dates=self.payment_dates and [history.left(time) for time in self.payments[done:]],
+            call_barrier=rest(self.call_barrier),
+            coupon_barrier=rest(self.coupon_barrier),
+            missed_coupons=missed,
+            knocked_in=self._has_knocked_in(history),
+            unpaid_coupons=[cash for _, cash in owed],
+            unpaid_dates=[time for time, _ in owed] or None,
+        )
 
     @cached_property
     def call_places(self) -> list[int]:
@@ -245,6 +326,10 @@ class Autocallable(schedule.Scheduled):
         for date, payment in zip(self.fixings, self.payments, strict=True):
             if payment < date - SAME_TIME:
                 raise ValueError(f"payment_dates must not come before their dates, got {payment:g} for {date:g}.")
+        if len(cast(Schedule, self.unpaid_dates or ())) != np.size(self.unpaid_coupons):
+            raise ValueError("unpaid_dates must be one for each of unpaid_coupons.")
+        if self.payment is not None and abs(cast(float, self.payment) - self.paid_at) > SAME_TIME:
+            raise ValueError("payment must be the last of payment_dates, if both are given. Leave it out.")
 
     def _check_barriers(self) -> None:
         count, calls = len(self.fixings), len(self.call_places)

@@ -106,15 +106,11 @@ class Barrier(schedule.Scheduled):
         rebate = Certain(np.full(self.shape, 0.0 if self.breached else self.rebate * market.discount(0.0)), self.expiry)
         return self.vanilla if self.knock == "in" else rebate
 
-    @property
-    def looks_back(self) -> bool:
-        return not self.fixings and self.breached is None
-
     def seasoned(self, history: History) -> Payoff:
         vanilla, (low, high) = replace(self.vanilla, payment=self.payment), self.corridor
         if self.breached:
             return vanilla.as_of(history) if self.knock == "in" else Settled.of([], self.shape, "It is knocked out")
-        watched = self.fixings or (history.watched(self.expiry) if self.looks_back else self.times)
+        watched = self.fixings or (history.watched(self.expiry) if self.breached is None else self.times)
         hit = next((time for time, close in history.one_by_one(watched) if not low < close < high), None)
         if hit is None and history.to_come(watched):
             return self.aged(history, dates=history.to_come(self.fixings) or None, breached=False)

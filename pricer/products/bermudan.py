@@ -1,11 +1,14 @@
 """The option that may be exercised on any of its dates."""
 
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 
 from pricer.market import Market
+from pricer.market.history import History
 from pricer.paths import Paths
 from pricer.products.contract import Payoff, Setting
 from pricer.products.european import European
+from pricer.products.life.choice import ChoiceToday
+from pricer.products.life.held import Held
 from pricer.products.parts import schedule, terms
 from pricer.products.parts.rules.holder import MAX_EXERCISE_DATES, OnDates
 from samplers.support.checks import FloatArray
@@ -13,7 +16,7 @@ from samplers.support.checks import FloatArray
 
 @dataclass(frozen=True)
 class Bermudan(schedule.Scheduled):
-    """A call or put that may be exercised on each of `dates` and at maturity, but not today.
+    """A call or put that may be exercised on each of `dates` and at maturity. Today counts only if it is listed.
 
     The strike is as for `European`, and the maturity and dates as for `Asian`. The rule is fitted on one set of paths
     and valued on another, so any error in it makes the price low.
@@ -35,6 +38,20 @@ class Bermudan(schedule.Scheduled):
 
     def present_value(self, paths: Paths, market: Market) -> FloatArray:
         raise ValueError("A Bermudan has no value until its exercise rule is fitted. Use price().")
+
+    def seasoned(self, history: History) -> Payoff:
+        """It is taken not to have been exercised. A right of today stays open, whether or not the close is in."""
+        if len(dates := [left for time in self.times if (left := history.left(time)) >= 0]) > 1:
+            return self.aged(history, dates=dates)
+        return European(self.strike, self.expiry, self.type, payment=self.payment).as_of(history)
+
+    def in_force(self) -> Payoff:
+        if self.lag and self.expiry > 0:
+            return Held(replace(self, payment=None).in_force(), self.lag)
+        if self.times[0] > 0 or self.expiry == 0:
+            return super().in_force()
+        exercised = European(self.strike, 0, self.type).in_force()
+        return ChoiceToday(replace(self, dates=self.times[1:]), instead=exercised, sign=1.0)
 
     def adapt(self, setting: Setting) -> Payoff:
         european = European(self.strike, self.expiry, self.type)

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from pricer.analytic.heston.contour import NotConverged
 from pricer.book.results import Result
 from pricer.cli.flags.setup import Flags, Setup, listed
+from pricer.cli.printing.cash_flows import BY_DATE, cash_flow_lines, cash_flows
 from pricer.cli.printing.clock import Clock
 from pricer.cli.printing.figure import figure
 from pricer.cli.printing.ladder_report import LadderReport
@@ -19,7 +20,7 @@ from pricer.market import PricingWarning
 from pricer.models.smile import Smile
 from pricer.products.contract import Payoff
 from pricer.products.european import European
-from pricer.products.life.trade import LiveTrade
+from pricer.products.life.trade import LiveTrade, described
 from pricer.products.parts import terms
 from pricer.products.parts.base import Contract
 from pricer.products.parts.door import as_payoff, reference_or_none
@@ -70,6 +71,7 @@ class Report:
         name = PRODUCTS.name_of(type(self.product))
         contract = _terms(self._trade)
         statistics = {key: vars(estimate) for key, estimate in result.statistics.items()}
+        flows = cash_flows(self._trade, result, self.setup.today)
         results = [{**row, "greeks": own} for row, own in zip(rows, greeks, strict=True)]
         document = {
             **self.setup.document(),
@@ -79,6 +81,7 @@ class Report:
             "random": flags["random"].lower(),
             "results": results,
             "statistics": statistics,
+            **({"cash_flows": flows} if flows else {}),
             **self.extra,
             **(self._ladder.document() if self._ladder else {}),
         }
@@ -88,8 +91,10 @@ class Report:
             rows = [{key: row[key] for key, values in self.columns.items() if values is not None} for row in rows]
         heading = [*self.setup.heading(), f"Product  {name}: {listed(_for_heading(self._trade))}", self._run_line()]
         footer = [*self._greek_table(greeks), *(self._ladder.lines() if self._ladder else ())]
+        apart = {name: each for name, each in result.statistics.items() if not (flows and name in BY_DATE)}
         footer += [
-            *(f"{name.replace('_', ' ').capitalize()}: {each}" for name, each in result.statistics.items()),
+            *cash_flow_lines(flows),
+            *(f"{name.replace('_', ' ').capitalize()}: {each}" for name, each in apart.items()),
             *self.notes,
             *([str(contract["note"])] if "note" in contract else []),
         ]
@@ -191,7 +196,7 @@ def _reference(product: Contract | LiveTrade, setup: Setup) -> Numbers | None:
 
 def _terms(product: Payoff) -> dict[str, object]:
     if isinstance(product, LiveTrade):
-        return {**_terms(product.product), "notional": product.notional}
+        return {**_terms(described(product)), "notional": product.notional}
     names = product.terms() if isinstance(product, Contract) else ("payments", "amounts", "note")
     values = {name: getattr(product, name) for name in names}
     return {name: tuple(value) if isinstance(value, tuple) else value for name, value in values.items()}
@@ -201,6 +206,6 @@ def _for_heading(product: Contract | LiveTrade) -> dict[str, object]:
     shown = {name: value for name, value in _terms(product).items() if value != () and name != "note"}
     if "strike" in shown and not isinstance(shown["strike"], float):
         shown["strike"] = "floating" if shown["strike"] is None else None  # A list is in the table.
-    if isinstance(dates := vars(product.product if isinstance(product, LiveTrade) else product).get("dates"), Stored):
+    if isinstance(dates := vars(described(product)).get("dates"), Stored):
         shown["dates"] = "continuous" if dates.given is None else dates.given or "none"
     return shown

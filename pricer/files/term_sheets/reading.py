@@ -86,11 +86,9 @@ def read_sheet(path: FilePath, today: Today) -> TermSheet:
         except ValueError as error:
             keys.faults.append(str(error))
     keys.raise_faults()
-    if day and terms.looks_back and "start" not in keys:
-        message = f"{path} has no start, so it is taken to be struck today, at today's spot."
-        if history.now == 0:
-            warnings.warn(message, PricingWarning, stacklevel=3)
-    if history.start is None and history.now == 0:
+    if day and terms.looks_back and history.start is None and history.now == 0:
+        warnings.warn(f"{path} has no start, so it is taken to begin today.", PricingWarning, stacklevel=3)
+    if day is None and history.start is None:
         history = replace(history, start=0.0)
     return TermSheet(path, terms, history, notional, underlying)
 

@@ -46,7 +46,7 @@ class Timetable:
         if field == "maturity" and self.start is not None and self._today and is_tenor(written):
             return self._time(self._schedule(written)[-1])
         value = text.read(field, term, written or "none", 1.0, self._today)
-        if term.form is Form.DATES and isinstance(value, int) and self.start:
+        if term.form is Form.DATES and isinstance(value, int) and self.start and field == "dates":
             raise ValueError(f'{field} is a count, which gives no days to fix on. List them, or give every = "1M".')
         return value
 
@@ -98,7 +98,7 @@ class Timetable:
         keys, show = self._keys, self._shown
         for field in self.times:
             for earlier, later in pairwise(self._listed(field)):
-                if later < earlier or (later == earlier and field != "payment_dates"):
+                if later <= earlier:
                     keys.fault(field, f"{field} must increase, but {show(later)} follows {show(earlier)}.")
         dates, payments = self._listed("dates"), self._listed("payment_dates")
         end = self._listed("maturity") or dates[-1:]

@@ -11,6 +11,7 @@ from pricer.market.spot import paid_later
 from pricer.models import Model
 from pricer.paths import GaussianPaths, Paths
 from pricer.products.contract import Payoff, Setting
+from pricer.products.life.settled import Settled
 from samplers.support import checks
 from samplers.support.checks import FloatArray, Numbers
 
@@ -22,6 +23,8 @@ class Held(Payoff):
     inner: Payoff
     lag: float = 0.0
     notional: float = 1.0
+    owed: Settled | None = None
+    """What it pays besides, which is fixed already."""
 
     def __post_init__(self) -> None:
         kinds = ("is_conditional", "is_smoothed", "is_continuous", "is_certain")
@@ -52,7 +55,7 @@ class Held(Payoff):
 
     def reference(self, model: Model, market: Market) -> Numbers | None:
         value = self.inner.reference(model, paid_later(market, self.lag))
-        return None if value is None else self.notional * value
+        return None if value is None else self._whole(value, market)
 
     def adapt(self, setting: Setting) -> Payoff:
         return self._around(self.inner.adapt(replace(setting, market=paid_later(setting.market, self.lag))))
@@ -64,13 +67,13 @@ class Held(Payoff):
         return self._around(self.inner.struck(paid_later(market, self.lag)))
 
     def present_value(self, paths: Paths, market: Market) -> FloatArray:
-        return self.notional * self.inner.present_value(paths, paid_later(market, self.lag))
+        return self._whole(self.inner.present_value(paths, paid_later(market, self.lag)), market)
 
     def conditional_value(self, paths: GaussianPaths, market: Market) -> FloatArray:
-        return self.notional * self.inner.conditional_value(paths, paid_later(market, self.lag))
+        return self._whole(self.inner.conditional_value(paths, paid_later(market, self.lag)), market)
 
     def smoothed_value(self, paths: GaussianPaths, market: Market) -> FloatArray:
-        return self.notional * self.inner.smoothed_value(paths, paid_later(market, self.lag))
+        return self._whole(self.inner.smoothed_value(paths, paid_later(market, self.lag)), market)
 
     def spot_scale(self, deviation: Callable[[float], float], spot: float) -> float:
         return self.inner.spot_scale(deviation, spot)
@@ -89,4 +92,7 @@ class Held(Payoff):
         return np.multiply(self.notional, self.inner.unseen())
 
     def _around(self, inner: Payoff) -> "Held":
-        return Held(inner, self.lag, self.notional)
+        return Held(inner, self.lag, self.notional, self.owed)
+
+    def _whole(self, value: Numbers, market: Market) -> FloatArray:
+        return self.notional * np.add(value, self.owed.value(market) if self.owed else 0.0)

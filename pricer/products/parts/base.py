@@ -37,12 +37,12 @@ class Contract(Payoff):
         for name, term in self.terms().items():
             if (value := getattr(self, name)) is not None or optional.get(name, ...) is not None:
                 checks.store(self, **{name: term.check(name, value)})
-        if vars(self)["maturity"] is not None:
+        if "dates" not in self.terms():  # Otherwise the maturity is not yet known.
             self._check_payment()
 
     def _check_payment(self) -> None:
-        if self.paid_at < self.expiry - SAME_TIME:
-            raise ValueError(f"payment must not come before the maturity ({self.expiry:g}), got {self.paid_at:g}.")
+        if self.payment is not None and cast(float, self.payment) < self.expiry - SAME_TIME:
+            raise ValueError(f"payment must not come before the maturity ({self.expiry:g}), got {self.payment:g}.")
 
     @classmethod
     @cache

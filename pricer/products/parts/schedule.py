@@ -108,7 +108,7 @@ class OnFixings(Scheduled):
     @property
     def deciding_times(self) -> Schedule:
         is_floating = vars(self).get("strike", 0) is None
-        return self.fixings if (self.fixings or self.past) and not is_floating else self.times
+        return self.times if is_floating or cast(Stored, self.fixings).given is None else self.fixings
 
     @property
     def counts_time(self) -> bool:

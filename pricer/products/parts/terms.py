@@ -99,7 +99,7 @@ def _fixed_or_floating(name: str, strike: object) -> float | tuple[float, ...] |
     return None if is_floating else one_or_more(name, strike)
 
 
-def _flat_list(name: str, value: object) -> tuple[float, ...]:
+def flat_list(name: str, value: object) -> tuple[float, ...]:
     values = checks.finite_array(name, value)
     if values.ndim > 1:
         raise ValueError(f"{name} must be a flat list, got shape {values.shape}.")
@@ -133,7 +133,7 @@ Payment = Annotated[When | None, _PAYMENT]
 OptionType = Annotated[str, _TYPE]
 Initial = Annotated[float | None, level("The fixing that returns and barriers start from. Default: the spot.")]
 Elapsed = Annotated[When | None, replace(time("The years since the first fixing."), form=Form.SPAN)]
-PastFixings = Annotated[OneOrMore, Term("The fixings so far.", Form.LIST, "LIST", _flat_list, unit="spot")]
+PastFixings = Annotated[OneOrMore, Term("The fixings so far.", Form.LIST, "LIST", flat_list, unit="spot")]
 
 
 def sign(type: str) -> float:
