@@ -12,12 +12,12 @@ from pricer.paths import Paths
 from pricer.products import kernels
 from pricer.products.contract import Payoff, Setting
 from pricer.products.parts import controls, fixings, schedule, terms
-from samplers.support import checks
+from pricer.products.parts.returns import OnReturns, Start
 from samplers.support.checks import FloatArray
 
 
 @dataclass(frozen=True)
-class Cliquet(schedule.OnReturns):
+class Cliquet(OnReturns):
     """Pays the sum of the simple returns between `dates`, at maturity, on a notional of 1.
 
     maturity, dates: as for `Asian`.
@@ -25,6 +25,7 @@ class Cliquet(schedule.OnReturns):
     global_floor, global_cap: their sum is held between these.
     initial: the fixing that the first return starts from. By default today's spot.
     past_fixings: those since `initial`, whose returns have accrued. With no `initial`, the first takes its place.
+    start: when the first fixing is taken, if that is still to come.
 
     >>> Cliquet(1, dates=2, local_cap=0.04, global_floor=0).times
     (0.5, 1.0)
@@ -41,13 +42,12 @@ class Cliquet(schedule.OnReturns):
     global_cap: Annotated[float | None, terms.number("The most that it pays.", looks="RETURN")] = None
     initial: terms.Initial = None
     past_fixings: terms.PastFixings = ()
+    start: Start = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
         _check_limits("local", self.local_floor, self.local_cap, plausible=1.0)
         _check_limits("global", self.global_floor, self.global_cap, plausible=5.0)
-        if self.past:
-            checks.positive("past_fixings", min(self.levels))
 
     @property
     def bounded(self) -> bool:
@@ -65,13 +65,14 @@ class Cliquet(schedule.OnReturns):
         initial = fixings.initial_level(self.latest, setting.market)
         struck, known = self.with_initial(initial), controls.forward(setting, self.expiry)
         if known and setting.model.transform_in(setting.market, self.expiry):
-            forwards = setting.market.forward(np.array([self.fixings]))
-            known = [(struck._total_return, fixings.returns(forwards, initial).sum())]
+            known = [(struck._total_return, fixings.past_returns(tuple(self.forwards(setting.market))).sum())]
         return struck.with_controls(known)
 
     def _total_return(
         self, paths: Paths, market: Market, floor: float | None = None, cap: float | None = None
     ) -> FloatArray:
+        if self.awaited:
+            return np.clip(self.later_returns(paths), *_limits(floor, cap)).sum(axis=1)
         spot, initial = paths.spot[:, : len(self.fixings)], fixings.initial_level(self.latest, market)
         total, lowest = np.zeros(len(spot)), np.zeros(len(spot))
         kernels.on_dates.add_returns(np.ascontiguousarray(spot.T), initial, *_limits(floor, cap), total, lowest)

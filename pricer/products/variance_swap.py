@@ -11,7 +11,6 @@ from pricer.analytic.heston.dynamics import Dynamics
 from pricer.analytic.heston.transform import Increments
 from pricer.market import Market
 from pricer.models import Model
-from pricer.products.parts import fixings
 from pricer.products.parts.realized import OnRealizedVariance, Variance
 from samplers.support.checks import FloatArray, Numbers
 
@@ -30,6 +29,7 @@ class VarianceSwap(OnRealizedVariance):
     past_fixings: those since `initial`, whose returns have accrued. With no `initial`, the first takes its place.
     elapsed, accrued_variance: the years since the first fixing, and the variance a year realized over them, if that is
         given in place of the fixings.
+    start: when the first fixing is taken, if that is still to come.
 
     >>> VarianceSwap(0.04, "6M", dates=2).times
     (0.25, 0.5)
@@ -47,8 +47,8 @@ class VarianceSwap(OnRealizedVariance):
         if not self.fixings:
             total = math.nan if (mean := model.mean_quadratic_variation(self.expiry)) is None else mean
         elif law := model.transform_in(market, self.expiry):
-            levels = (fixings.initial_level(self.latest, market), *market.forward(np.array(self.fixings)))
-            periods = zip(pairwise((0.0, *self.fixings)), np.divide(levels[1:], levels[:-1]), strict=True)
+            levels, times = self.forwards(market), (*(self.awaited or (0.0,)), *self.fixings)
+            periods = zip(pairwise(times), np.divide(levels[1:], levels[:-1]), strict=True)
             total = sum(self._mean_square(law, *period, growth) for period, growth in periods)
         fair = self.annualized(np.array([total]))
         return self.payoff(fair, market.discount(self.expiry))[0] if math.isfinite(total) else None

@@ -17,6 +17,7 @@ from pricer.models import Model
 from pricer.paths import Paths
 from pricer.products.contract import Payoff, Setting
 from pricer.products.parts import fixings, schedule, terms
+from pricer.products.parts.returns import OnReturns, Start
 from samplers.support import checks
 from samplers.support.checks import FloatArray
 
@@ -34,7 +35,7 @@ _ACCRUED = replace(
 
 
 @dataclass(frozen=True)
-class OnRealizedVariance(schedule.OnReturns):
+class OnRealizedVariance(OnReturns):
     may_be_continuous: ClassVar[bool] = True
     is_continuous: ClassVar[bool] = True
     fixes_daily: ClassVar[bool] = True
@@ -51,6 +52,7 @@ class OnRealizedVariance(schedule.OnReturns):
     past_fixings: terms.PastFixings = ()
     elapsed: terms.Elapsed = None
     accrued_variance: Annotated[float | None, _ACCRUED] = None
+    start: Start = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -67,10 +69,8 @@ class OnRealizedVariance(schedule.OnReturns):
             raise ValueError("initial applies only with dates: it is the fixing that the first return starts from.")
 
     def _check_past(self) -> None:
-        if self.past:
-            checks.positive("past_fixings", min(self.levels))
-            if cast(schedule.Stored, self.fixings).given is None:
-                raise ValueError("past_fixings apply only with dates. Without them, give accrued_variance and elapsed.")
+        if self.past and self.is_watched_always:
+            raise ValueError("past_fixings apply only with dates. Without them, give accrued_variance and elapsed.")
         if self.accrued_variance is not None:
             if self.annualization is not None:
                 raise ValueError("accrued_variance goes with elapsed. With annualization, give the past_fixings.")
@@ -99,18 +99,16 @@ class OnRealizedVariance(schedule.OnReturns):
         if self.annualization is not None:
             years = (len(past) + len(self.fixings)) / self.annualization
         else:
-            years = elapsed + (self.deciding_times or (0.0,))[-1]
+            years = elapsed + (self.deciding_times or (0.0,))[-1] - (self.begins or 0.0)
         if years == 0:
             raise ValueError("maturity is today and no time has elapsed, so there is no variance to pay on.")
         return (to_come + past @ past + (self.accrued_variance or 0.0) * elapsed) / years
 
     def seasoned(self, history: History) -> Payoff:
-        if self.has_dates and history.left(history.start or 0.0) <= 0:
-            return super().seasoned(history)
         if self.has_dates:
-            raise ValueError("start must not be after today: a variance that starts later is not supported.")
-        if history.now > 0 or history.start:
-            raise ValueError("dates are needed for a variance that does not start today. Closes give no other kind.")
+            return super().seasoned(history)
+        if history.now > 0:
+            raise ValueError("dates are needed for a variance whose past comes from closes.")
         return self.aged(history)
 
     @abstractmethod
@@ -155,7 +153,7 @@ class OnRealizedVariance(schedule.OnReturns):
         return struck.with_controls([(quadratic_variation, mean)] if is_useful and mean is not None else [])
 
     def spot_scale(self, deviation: Callable[[float], float], spot: float) -> float:
-        return deviation(self.expiry) / 2
+        return math.inf if self.awaited else deviation(self.expiry) / 2
 
     def struck(self, market: Market) -> Payoff:
         return super().struck(market) if self.fixings else self
@@ -163,6 +161,8 @@ class OnRealizedVariance(schedule.OnReturns):
     def _realized(self, paths: Paths, market: Market) -> FloatArray:
         if not self.has_dates:
             return self.annualized(quadratic_variation(paths, market))
+        if self.awaited:
+            return self.annualized(np.square(self.later_returns(paths, self.returns)).sum(axis=1))
         initial = fixings.initial_level(self.latest, market)
         return self.annualized(fixings.squared_returns(paths, len(self.fixings), initial, self.returns))
 

@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass
-from typing import Annotated, ClassVar, Self, cast
+from typing import Annotated, ClassVar, cast
 
 import numpy as np
 
@@ -93,6 +93,11 @@ class Scheduled(Contract):
         """The fixings, then the maturity if that comes later."""
         return cast(Stored, self.fixings).times
 
+    @property
+    def is_watched_always(self) -> bool:
+        """Whether `dates` is None, which is not the same as having none left."""
+        return cast(Stored, self.fixings).given is None
+
     def _has_past(self) -> bool:
         return False
 
@@ -108,7 +113,7 @@ class OnFixings(Scheduled):
     @property
     def deciding_times(self) -> Schedule:
         is_floating = vars(self).get("strike", 0) is None
-        return self.times if is_floating or cast(Stored, self.fixings).given is None else self.fixings
+        return self.times if is_floating or self.is_watched_always else self.fixings
 
     @property
     def counts_time(self) -> bool:
@@ -140,34 +145,6 @@ class OnFixings(Scheduled):
 
     def _has_past(self) -> bool:
         return bool(self.past)
-
-
-@dataclass(frozen=True)
-class OnReturns(OnFixings):
-    """Its returns run through `initial`, `past_fixings` and the spot on `dates`. The first of these has none."""
-
-    @property
-    def levels(self) -> tuple[float, ...]:
-        """The fixings that are known."""
-        initial = vars(self)["initial"]
-        return self.past if initial is None else (initial, *self.past)
-
-    @property
-    def latest(self) -> float | None:
-        """The fixing that the next return starts from, unless that is today's spot."""
-        return self.levels[-1] if self.levels else None
-
-    @property
-    def looks_back(self) -> bool:
-        return not self.levels
-
-    def with_initial(self, spot: float) -> Self:
-        return self if self.past or self.times[0] == 0 else super().with_initial(spot)
-
-    def seasoned(self, history: History) -> Payoff:
-        if self.levels or self.times[0] == history.start:
-            return super().seasoned(history)
-        return OnFixings.seasoned(self._with(initial=history.initial(None, self.times[0])), history)
 
 
 def evenly_spaced(count: int, maturity: float) -> Schedule:

@@ -108,7 +108,7 @@ def test_every_fault_is_named_at_once(write):
         "cupon is not a key of the autocallable's term sheet. If it means coupon",
         "coupon is needed",
         "notional must be positive",
-        "knock_in must be",
+        "knock_in must lie between 0 and 1",
         "no calendar named 'Narnia'",
         "dates must increase, but 2026-12-04 follows 2027-03-04",
         "payment_dates has 2026-09-01, which is before its fixing on 2026-09-04",

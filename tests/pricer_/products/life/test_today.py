@@ -123,6 +123,18 @@ def test_accrued_variance_is_weighted_by_time_or_by_count():
         replace(by_time, elapsed=None)
 
 
+def test_returns_may_start_later():
+    swap, whole, first = (pricer.VarianceSwap(0, dates=dates) for dates in ([0.75, 1], [0.5, 0.75, 1], [0.5]))
+    whole, first = (
+        pricer.reference_price(each, HESTON, MARKET) / MARKET.discount(each.expiry) for each in (whole, first)
+    )
+    swap, exact = replace(swap, start=0.5), (whole - first / 2) * 2 * MARKET.discount(1)
+    assert pricer.reference_price(swap, HESTON, MARKET) == pytest.approx(exact)
+    assert_close(price(swap), exact)
+    cliquet = pricer.Cliquet(dates=[1], start=0.5, local_floor=0)
+    assert_close(price(cliquet), price(pricer.Formula("maximum(s2 / s1 - 1, 0)", dates=[0.5, 1])))
+
+
 @pytest.mark.parametrize(("model", "variance"), [(HESTON, 0.04), (CEV_SABR, 4.0)], ids=["heston", "sabr"])
 def test_a_simulation_may_start_today(model, variance):
     both, later, alone = (pricer.simulate(model, MARKET, times, paths=8) for times in ([0, 1], [1], [0]))

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.stats import norm
 
 import pricer
 from tests.pricer_.products.settings import BLACK, HESTON, assert_close
@@ -19,7 +20,7 @@ WEEKLY = 'start = 2026-03-02\nmaturity = 2026-03-23\nevery = "1W"\n'
 NOTE = WEEKLY + "coupon = 0.02\nmemory = true\ncoupon_barrier = 0.995\nknock_in = 0.99\n"
 SHEETS = {
     "european": "strike = 95\nmaturity = 2026-03-23",
-    "digital": "strike = 95\nmaturity = 2026-03-23",
+    "digital": "strike = 101\nmaturity = 2026-03-23",
     "asian": WEEKLY + "strike = 97",
     "asian floating": WEEKLY + 'strike = "floating"\ntype = "put"\naverage = "geometric"',
     "barrier out": WEEKLY + "strike = 95\nlower = 99\nupper = 101\nrebate = 2",
@@ -63,7 +64,7 @@ def test_the_value_is_continuous_across_each_date_but_for_the_cash_paid(sheet, c
         if (times := getattr(before, "fixings", before.times))[0] == 0:
             moved = {"maturity": max(before.expiry, 1e-8)}
             moved |= {"dates": (1e-8, *times[1:])} if hasattr(before, "fixings") else {}
-            before = replace(before, **moved, **({"start": 1e-8} if hasattr(before, "start") else {}))
+            before = replace(before, **moved, **({"start": 1e-8} if getattr(before, "start", None) == 0 else {}))
         instant = pricer.price(before, BLACK, replace(MARKET, spot=closes[day]), paths=2048, threads=1)
         assert_close(value(sheet, day, closes), instant, slack=2e-4 * max(abs(instant.price), 0.1))
     owed, paid = (value(sheet, day, closes).price for day in (DAYS[22], DAYS[23]))
@@ -73,8 +74,6 @@ def test_the_value_is_continuous_across_each_date_but_for_the_cash_paid(sheet, c
 
 def test_todays_value_is_the_mean_of_the_next_dates(sheet, closes):
     """The last close is drawn at the midpoints of equal chances. Nothing is paid in between."""
-    from scipy.stats import norm
-
     today, time = DAYS[18], 3 / 365
     draws = norm.ppf((np.arange(64) + 0.5) / 64)
     spots = closes[today] * np.exp((0.05 - 0.02) * time + 0.2 * np.sqrt(time) * draws / draws.std())
