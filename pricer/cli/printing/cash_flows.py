@@ -24,15 +24,10 @@ def cash_flows(trade: Payoff, result: Result, today: datetime.date | None) -> li
         return str(today + datetime.timedelta(days=round(time * 365))) if today else time
 
     flows, calls = (np.ravel(result.statistics[name].value) for name in BY_DATE)
-    dates = [(shown(date), paid + note.lag) for date, paid in zip(note.fixings, note.payments, strict=True) if date > 0]
-    rows = [(None, paid, notional * amount, None) for paid, amount in note.owed]
-    return [
-        dict(zip(("date", "payment", *BY_DATE), (date, shown(paid), flow, call), strict=True))
-        for date, paid, flow, call in (
-            *rows,
-            *((*when, *both) for when, *both in zip(dates, flows, calls, strict=True)),
-        )
-    ]
+    dates = [(date, paid + note.lag) for date, paid in zip(note.fixings, note.payments, strict=True) if date > 0]
+    owed = [(None, shown(paid), notional * amount, None) for paid, amount in note.owed]
+    to_come = [(shown(date), shown(paid), *both) for (date, paid), *both in zip(dates, flows, calls, strict=True)]
+    return [dict(zip(("date", "payment", *BY_DATE), row, strict=True)) for row in (*owed, *to_come)]
 
 
 def cash_flow_lines(rows: list[Row]) -> list[str]:

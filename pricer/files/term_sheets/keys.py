@@ -11,6 +11,8 @@ from pricer.files.tables.sheets import FilePath
 
 VERSION = 1
 
+_PASTED = str.maketrans("\u00a0\u201c\u201d", ' ""', "\ufeff")  # From a word processor: its spaces and quotes.
+
 
 class Keys:
     """Gathers faults, so that one error names them all."""
@@ -20,8 +22,9 @@ class Keys:
         self.faults: list[str] = []
         self.faulty: set[str] = set()
         """The keys whose values could not be used."""
+        text, _ = sheets.decode(path, sheets.read_bytes(path), None)
         try:
-            document = tomllib.loads(sheets.decode(path, sheets.read_bytes(path), None)[0].lstrip("\ufeff"))
+            document = tomllib.loads("\n".join(text.translate(_PASTED).splitlines()))
         except (tomllib.TOMLDecodeError, RecursionError) as error:
             hint = 'Write key = value, with quotes round text and percents ("2.5%"), and dates as 2027-06-30.'
             raise ValueError(f"{path} is not a term sheet in TOML: {error}. {hint}") from None
@@ -30,7 +33,7 @@ class Keys:
             if (key := written.strip().lower().replace("-", "_").replace(" ", "_")) in self.given:
                 self.faults.append(f"{key} is given twice. Keep one.")
             self.given[key] = value
-        if (version := self.given.pop("version", VERSION)) != VERSION or isinstance(version, bool):
+        if str(version := self.given.pop("version", VERSION)) != str(VERSION):
             raise ValueError(f"{path} has version {version!r}, and this release reads version {VERSION}.")
 
     def __contains__(self, key: str) -> bool:
@@ -52,6 +55,12 @@ class Keys:
         """A value as it would be typed after a flag."""
         value = self.given[key]
         return "".join(f"{_text(key, item)}," for item in value) if isinstance(value, list) else _text(key, value)
+
+    def number(self, key: str) -> float:
+        try:
+            return float(self.text(key))
+        except ValueError:
+            raise ValueError(f"{key} must be a number, got {self.given[key]!r:.80}.") from None
 
     def refuse_others(self, known: Collection[str], owner: str) -> None:
         for key in (key for key in self.given if key not in known):

@@ -71,7 +71,7 @@ def read_sheet(path: FilePath, today: Today) -> TermSheet:
     keys.refuse_others(list(dict.fromkeys([*_OWN_KEYS, *kind.terms(), *timetable.KEYS])), f"the {name}'s term sheet")
     notional, underlying = 1.0, None
     with keys.at("notional"):
-        notional = checks.positive("notional", keys.given.get("notional", 1.0))
+        notional = checks.positive("notional", keys.number("notional")) if "notional" in keys else 1.0
     with keys.at("underlying"):
         underlying = keys.text("underlying") if "underlying" in keys else None
     dated = timetable.Timetable(keys, kind, day)

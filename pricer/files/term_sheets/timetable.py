@@ -79,7 +79,7 @@ class Timetable:
         keys = self._keys
         if "payment_lag" not in keys:
             return
-        lag = checks.whole("payment_lag", keys.given["payment_lag"], 0, 1000)
+        lag = checks.whole("payment_lag", keys.number("payment_lag"), 0, 1000)
         if rivals := [key for key in ("payment", "payment_dates") if key in keys]:
             raise ValueError(f"payment_lag and {rivals[0]} both say when it pays. Keep one.")
         if self._today is None:

@@ -45,6 +45,11 @@ def test_version_1_opens():
     )
 
 
+def test_a_sheet_pasted_from_a_word_processor(write):
+    text = '\ufeffproduct\u00a0= \u201ceuropean\u201d\rnotional = "10"\rstrike = 90\rmaturity = "0D"'
+    assert pricer.reference_price(pricer.read_trade(write("call.toml", text)), MODEL, MARKET) == 100
+
+
 def test_a_called_note_needs_no_later_fixing():
     fixings = {"2026-09-04": 120, "2026-12-07": 101}  # The first date has no call.
     assert pricer.reference_price(pricer.read_trade(FIXTURE, "2026-12-14", fixings), MODEL, MARKET) == 1025
