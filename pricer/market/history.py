@@ -67,7 +67,7 @@ class History:
                 len(missing) > _MOST_NAMED
             )
             if self.source is None:
-                raise ValueError(f"The trade needs the fixing of {named}. Give a file of closes with --fixings.")
+                raise ValueError(f"The trade needs the fixing of {named}. Give --fixings, with a term sheet or a book.")
             hint = " If the exchange was closed, give the trade's calendar or holidays."
             raise ValueError(f"{self.source} has no fixing for {named}.{hint}")
         return tuple(self.closes[date] for date in dates)

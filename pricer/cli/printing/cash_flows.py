@@ -5,29 +5,42 @@ import datetime
 import numpy as np
 
 from pricer.book.results import Result
+from pricer.cli.flags.setup import Setup
 from pricer.cli.printing.output import Row, table_text
 from pricer.digits import fixed_point
 from pricer.products.autocallable import Autocallable
 from pricer.products.contract import Payoff
-from pricer.products.life.trade import LiveTrade, described
+from pricer.products.life.held import Held
+from pricer.products.life.today import FixesToday
 
 BY_DATE = ("expected_cash_flow", "call_probability")
 
 
-def cash_flows(trade: Payoff, result: Result, today: datetime.date | None) -> list[Row]:
+def cash_flows(trade: Payoff, result: Result, setup: Setup) -> list[Row]:
     """A row for each coupon that is fixed and unpaid, and for each date to come. Other products have none."""
-    note, notional = described(trade), trade.notional if isinstance(trade, LiveTrade) else 1.0
-    if not (isinstance(note, Autocallable) and set(BY_DATE) <= result.statistics.keys()):
+    if not set(BY_DATE) <= result.statistics.keys():
         return []
 
     def shown(time: float) -> str | float:
-        return str(today + datetime.timedelta(days=round(time * 365))) if today else time
+        return str(setup.today + datetime.timedelta(days=round(time * 365))) if setup.today else time
 
-    flows, calls = (np.ravel(result.statistics[name].value) for name in BY_DATE)
-    dates = [(date, paid + note.lag) for date, paid in zip(note.fixings, note.payments, strict=True) if date > 0]
-    owed = [(None, shown(paid), notional * amount, None) for paid, amount in note.owed]
-    to_come = [(shown(date), shown(paid), *both) for (date, paid), *both in zip(dates, flows, calls, strict=True)]
-    return [dict(zip(("date", "payment", *BY_DATE), row, strict=True)) for row in (*owed, *to_come)]
+    rows: list[tuple[object, ...]] = []
+    note, notional, lag = trade.in_force(), 1.0, 0.0
+    while isinstance(note, Held | FixesToday):
+        if isinstance(note, FixesToday):
+            note = note.at(setup.market.spot)
+            continue
+        notional, lag = notional * note.notional, lag + note.lag
+        owed = zip(note.owed.payments, note.owed.amounts, strict=True) if note.owed else ()
+        rows += [(None, shown(paid), np.multiply(notional, amount), None) for paid, amount in owed]
+        note = note.inner
+    if not isinstance(note, Autocallable):
+        return []
+    by_date = zip(
+        note.fixings, note.payments, *(np.ravel(result.statistics[key].value) for key in BY_DATE), strict=True
+    )
+    rows += [(shown(date), shown(paid + lag), flow, call) for date, paid, flow, call in by_date]
+    return [dict(zip(("date", "payment", *BY_DATE), row, strict=True)) for row in rows]
 
 
 def cash_flow_lines(rows: list[Row]) -> list[str]:

@@ -71,7 +71,7 @@ class Report:
         name = PRODUCTS.name_of(type(self.product))
         contract = _terms(self._trade)
         statistics = {key: vars(estimate) for key, estimate in result.statistics.items()}
-        flows = cash_flows(self._trade, result, self.setup.today)
+        flows = cash_flows(self._trade, result, self.setup)
         results = [{**row, "greeks": own} for row, own in zip(rows, greeks, strict=True)]
         document = {
             **self.setup.document(),

@@ -175,6 +175,8 @@ def test_the_table_lists_a_notes_cash_flows(write, run):
     assert [row["payment"] for row in flows] == ["2026-12-14", "2027-03-11", "2027-06-11"]
     assert flows[0]["expected_cash_flow"] == 50 and 0 < flows[1]["call_probability"] < 0.5
     assert f"{flows[1]['call_probability']:.4f}" in run(words, FIXTURE, "--fixings", closes).out
+    on_a_date = run(f"{words} --today 2027-03-04 --format json", FIXTURE, "--fixings", closes).json["cash_flows"]
+    assert (on_a_date[0]["payment"], on_a_date[0]["expected_cash_flow"]) == ("2027-03-11", 25)
 
 
 @pytest.mark.parametrize(("maturity", "value"), [("2026-06-04", 10), ("2026-06-03", 0)])
