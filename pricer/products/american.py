@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 
 from pricer.market import Market
+from pricer.market.history import History
 from pricer.models import Model
 from pricer.paths import Paths
 from pricer.products.contract import Payoff, Setting
@@ -41,6 +42,12 @@ class American(AtMaturity):
 
     def present_value(self, paths: Paths, market: Market) -> FloatArray:
         raise ValueError("An American has no value until its exercise rule is fitted. Use price().")
+
+    def seasoned(self, history: History) -> Payoff:
+        """It is taken not to have been exercised."""
+        if history.left(self.expiry) > 0:
+            return self.aged(history)
+        return European(self.strike, self.expiry, self.type, payment=self.payment).as_of(history)
 
     def adapt(self, setting: Setting) -> Payoff:
         count = min(max(math.ceil(_DATES_A_YEAR * self.expiry), _FEWEST_DATES), _MOST_DATES)

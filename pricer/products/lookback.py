@@ -6,6 +6,7 @@ from math import inf
 from typing import ClassVar, Self
 
 from pricer.market import Market
+from pricer.market.history import History
 from pricer.models import Model
 from pricer.paths import Paths
 from pricer.products.contract import Payoff, Setting
@@ -40,7 +41,7 @@ class Lookback(schedule.OnFixings):
         return self.type == "put" and self.strike is not None
 
     def present_value(self, paths: Paths, market: Market) -> FloatArray:
-        if self._has_no_dates:
+        if self.is_watched_always:
             raise ValueError("A continuous lookback has no value until its steps are chosen. Use price().")
         spot, discount = paths.spot[:, : len(self.fixings)], market.discount(self.expiry)
         if (self.type == "call") == (self.strike is not None):
@@ -55,19 +56,27 @@ class Lookback(schedule.OnFixings):
         levels = (*self.past, *(() if self.strike is None else self.strikes.flat))
         return fixings.scale_near(levels, deviation(self.times[0]), spot)
 
-    @property
-    def _has_no_dates(self) -> bool:
-        return vars(self)["dates"].given is None
-
     def struck(self, market: Market) -> Self:
-        return replace(self, past_fixings=(*self.past, market.spot)) if self._has_no_dates else self
+        return replace(self, past_fixings=(*self.past, market.spot)) if self.is_watched_always else self
+
+    def seasoned(self, history: History) -> Payoff:
+        if not self.is_watched_always:
+            return super().seasoned(history)
+        start = () if history.start is None else (history.start,)
+        seen = self.past + history.past(
+            (*start, *(history.watched(self.expiry) if start or not self.past else self.times))
+        )
+        extremes = (min(seen), max(seen)) if seen else ()
+        if history.is_fixed(self.expiry):
+            return replace(self, dates=(), past_fixings=extremes).aged(history)
+        return self.aged(history, past_fixings=extremes)
 
     def family(self, model: Model, market: Market, for_greeks: bool) -> tuple[Hashable, tuple[object, ...]]:
         common, own = super().family(model, market, for_greeks)
-        return (common, self._has_no_dates), own
+        return (common, self.is_watched_always), own
 
     def adapt(self, setting: Setting) -> Payoff:
-        if self._has_no_dates:
+        if self.is_watched_always:
             return OnExtreme.of(self.strip, self.type, self.struck(setting.market).past, self.expiry, setting)
         if self.strike is not None and not self.fixings:
             return self.with_controls([], controls.nothing_unseen)

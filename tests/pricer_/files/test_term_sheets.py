@@ -92,6 +92,8 @@ def test_levels_are_watched_on_each_close_since_the_start(write):
         return pricer.read_trade(write("trade.toml", text), "2026-07-06", closes).product
 
     assert today(note + "0.8").knocked_in and not today(note + "0.7").knocked_in
+    lookback = today(f'product = "lookback"\n{life}strike = "floating"\ndates = "continuous"')
+    assert lookback.past_fixings == (79, 100) and lookback.is_watched_always
     assert today(put + "80") == pricer.European(100, 360 / 365)
     assert today(put + "70") == pricer.Barrier(100, 360 / 365, lower=70, knock="in", breached=False)
 

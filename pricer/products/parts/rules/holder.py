@@ -9,6 +9,7 @@ import numpy as np
 
 from pricer.market import Market
 from pricer.market.dates import Schedule
+from pricer.market.spot import today_of
 from pricer.paths import Paths
 from pricer.products import kernels
 from pricer.products.contract import Payoff, Setting
@@ -116,14 +117,14 @@ class AtAnyTime(Exercised):
     def _follow(self, place: int, paths: Paths, market: Market) -> tuple[FloatArray, FloatArray]:
         rule, count = self.rules[place], len(paths.spot)
         if self.today[place]:
-            return np.full(count, rule.sign * (market.spot - rule.strike)), np.full(count, market.spot)
+            return np.full(count, _at_once(rule, market)), np.full(count, market.spot)
         fine, coarse = rule.follow(paths, market), self.coarse[place].follow(paths.on(_EVERY_SECOND), market)
         return 2 * fine[0] - coarse[0], 2 * fine[1] - coarse[1]
 
     def _pays_today(self, place: int, paths: Paths, market: Market, hedged: bool) -> bool:
         """Whether waiting a step loses, and waiting for less has no gain that stands clear of its noise."""
         rule = self.rules[place]
-        if (intrinsic := rule.sign * (market.spot - rule.strike)) <= 0 or rule.always_waits:
+        if (intrinsic := _at_once(rule, market)) <= 0 or rule.always_waits:
             return False
 
         def gains(value: FloatArray, stopped: FloatArray) -> FloatArray:
@@ -135,3 +136,8 @@ class AtAnyTime(Exercised):
             return False
         soon = gains(*self._follow(place, paths, market))
         return bool(soon.mean() <= soon.std() / math.sqrt(soon.size))
+
+
+def _at_once(rule: "kernels.exercise.ExerciseRule", market: Market) -> float:
+    """The gain from exercising today, which is discounted if payment lags."""
+    return market.discount(today_of(market)) * rule.sign * (market.spot - rule.strike)

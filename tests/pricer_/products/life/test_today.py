@@ -21,11 +21,11 @@ def price(product, market=MARKET, **keywords):
     return _price(product, HESTON, market, paths=2048, **keywords)
 
 
-@pytest.mark.parametrize("name", [name for name in PRODUCTS if name not in ("bermudan", "american")])
+@pytest.mark.parametrize("name", PRODUCTS)
 def test_a_later_payment_is_discounted_further(name):
     product = PRODUCTS[name]
-    later = replace(product, payment=product.paid_at + 0.25) if not vars(product).get("payment_dates") else None
-    later = later or replace(product, payment_dates=np.add(product.payment_dates, 0.25))
+    field = "payment_dates" if vars(product).get("payment_dates") else "payment"
+    later = replace(product, **{field: np.add(getattr(product, field) or product.expiry, 0.25)})
     assert price(pickle.loads(pickle.dumps(later))).price == pytest.approx(price(product).price * math.exp(-0.01))
 
 
@@ -61,6 +61,8 @@ def test_a_wrapper_passes_on_all_that_a_payoff_can_do():
         (pricer.Formula("s2 - s1", dates=[0], past_fixings=[93]), 7, 1),
         (pricer.Autocallable(dates=[0], coupon=0.03, knock_in=0.6, initial=200), 0.5, 1 / 200),
         (pricer.Autocallable(dates=[0], coupon=0.03, initial=90, memory=True, missed_coupons=2), 1.09, 0),
+        (pricer.American(110, 0, "put"), 10, -1),
+        (pricer.Lookback(95, 0, dates=None, past_fixings=[90]), 5, 1),
         (pricer.Bermudan(110, dates=[0], type="put"), 10, -1),
     ],
 )
@@ -97,6 +99,10 @@ def test_an_exercise_today_is_taken_only_where_it_pays():
     result = price(pricer.Bermudan([100, 160], dates=[0, 1], type="put"), greeks=["delta"])
     assert_close(result, [pricer.reference_price(pricer.European(100, 1, "put"), HESTON, MARKET), 60], slack=1e-6)
     assert result.greeks["delta"].value[1] == pytest.approx(-1)
+
+
+def test_an_american_exercised_at_once_is_paid_with_its_lag():
+    assert price(pricer.American(200, 0.1, "put", payment=0.35)).price == pytest.approx(100 * math.exp(-0.01))
 
 
 def test_an_issuer_calls_today_only_where_it_pays():
