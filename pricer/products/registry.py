@@ -117,7 +117,7 @@ def _begun(kind: type[Contract], values: Mapping[str, object], history: History)
     dates = values.get("dates")
     if history.now > 0 and history.left(terms.paid_at) >= 0:
         if isinstance(dates, int) and dates > 1:
-            raise ValueError("dates must be listed once the maturity is past, since a count runs from today.")
+            raise ValueError("dates must be listed once the trade has begun, since a count runs from today.")
         if isinstance(dates, tuple) and dates and dates[0] < 0 and history.source is None:
             raise ValueError(
                 f"dates must be today or after today, got {history.date(terms.times[0])}. Give the past-fixings in "

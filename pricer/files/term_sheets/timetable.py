@@ -1,16 +1,17 @@
 """A term sheet's dates: listed, or made from a schedule and a lag. They become years from today."""
 
 import datetime
+import warnings
 from itertools import pairwise
 
 from pricer.declared import defaults
 from pricer.files.term_sheets.keys import Keys
+from pricer.market import PricingWarning
 from pricer.market.calendars import Calendar
 from pricer.market.dates import calendar_date, is_tenor, years
 from pricer.market.schedules import schedule
 from pricer.products.parts import text
 from pricer.products.parts.base import Contract
-from pricer.products.parts.terms import Form
 from samplers.support import checks
 
 KEYS = ("start", "every", "calendar", "holidays", "roll", "end_of_month", "payment_lag")
@@ -39,16 +40,24 @@ class Timetable:
             self._add_schedule()
         with keys.at("payment_lag"):
             self._add_lag()
+        self._check_count()
         self._check_order()
 
     def _read(self, field: str) -> object:
         written, term = self._keys.text(field), self._terms[field]
         if field == "maturity" and self.start is not None and self._today and is_tenor(written):
             return self._time(self._schedule(written)[-1])
-        value = text.read(field, term, written or "none", 1.0, self._today)
-        if term.form is Form.DATES and isinstance(value, int) and self.start and field == "dates":
-            raise ValueError(f'{field} is a count, which gives no days to fix on. List them, or give every = "1M".')
-        return value
+        return text.read(field, term, written or "none", 1.0, self._today)
+
+    def _check_count(self) -> None:
+        """A count is spaced from today, so it means other days on each day."""
+        if not (isinstance(count := self.times.get("dates"), int) and count > 1):
+            return
+        message = 'dates is a count, which runs from today. List them, or give start and every = "1M".'
+        if self.start or min(self._listed("maturity"), default=1.0) < 0:
+            self._keys.fault("dates", message)
+        elif isinstance(self._keys.given.get("maturity"), datetime.date):
+            warnings.warn(f"{self._keys.path}: {message}", PricingWarning, stacklevel=2)
 
     def _add_schedule(self) -> None:
         keys = self._keys

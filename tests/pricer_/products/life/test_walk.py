@@ -5,9 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from scipy.stats import norm
 
 import pricer
+from pricer.market.history import History
 from tests.pricer_.products.settings import BLACK, HESTON, assert_close
 
 pytestmark = pytest.mark.filterwarnings("ignore:Few paths", "ignore:.*worth nothing")
@@ -81,6 +84,26 @@ def test_todays_value_is_the_mean_of_the_next_dates(sheet, closes):
     values = np.array([pricer.reference_price(trade, BLACK, MARKET) for trade in trades])
     slack = np.ptp(values) / 100 + 1e-12
     assert_close(value(sheet, today, closes), MARKET.discount(time) * values.mean(), slack=slack)
+
+
+@given(st.sets(st.integers(1, 38), min_size=1), st.integers(0, 38), st.integers(0, 38))
+def test_ageing_in_two_moves_is_ageing_in_one(days, first, second):
+    def aged(product, since, until):
+        return product.as_of(History(DAYS[until], {day: 70.0 + day.day for day in DAYS}, (until - since) / 365))
+
+    first, second = sorted((first, second))
+    note = pricer.Autocallable(
+        dates=[day / 365 for day in (*sorted(days), 39)],
+        payment=41 / 365,
+        coupon=0.01,
+        call_barrier=2,
+        coupon_barrier=0.85,
+        memory=True,
+        knock_in=0.75,
+        knock_in_on="dates",
+        initial=100,
+    )
+    assert aged(aged(note, 0, first), first, second) == aged(note, 0, second)
 
 
 def test_a_seasoned_note_against_a_plain_simulation_of_its_term_sheet():
