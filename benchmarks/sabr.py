@@ -1,16 +1,22 @@
-"""SABR on one thread: the cost of a step, the time to 3 bp, and the bias against the step.
+"""SABR on one thread: the cost of a step, the time to 3 bp, the time against a release, and the bias against the step.
 
-Usage: python benchmarks/sabr.py [step | race | bias ...]
+Usage: python benchmarks/sabr.py [step | race | long-race | bias ...] [--release PYTHON]
+
+PYTHON is that of a venv with an earlier release. `long-race` takes minutes, nearly all of them Euler's.
 """
 
+import argparse
 import itertools
 import math
+import subprocess
 import sys
 import warnings
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
+import sabr_law
 from timing import best_times, machine, print_table, seconds, unseen
 
 import pricer
@@ -18,6 +24,7 @@ from pricer.models.presets import PRESETS
 from pricer.models.smile import Smile
 
 MONEYNESS = np.array([0.5, 1.0, 1.5])
+_CASES = ("antonov-1", "antonov-6", "antonov-9", "benchop-II")
 
 
 class Case:
@@ -63,27 +70,35 @@ def step() -> None:
     print_table("One step of a 16-step path under antonov-1, random numbers included, tables warm", rows)
 
 
-def race() -> None:
-    rows = []
-    for preset in ("antonov-1", "antonov-6"):
-        case, times = Case(preset), {}
-        ladders = {"euler": (16, 64, 256), "7L": (4, 8, 16) if preset == "antonov-1" else (1, 2, 4)}
-        for scheme, ladder in ladders.items():
-            run = _setting_for_3bp(case, scheme, ladder)
-            for name, cold in {"Our Euler": False}.items() if scheme == "euler" else _SEVEN_LEAGUE.items():
-                times[name] = _least_time(case, cold, run)
-                row = {"Case": preset, "Scheme": name, "Steps": f"{run['steps']:,}", "Paths": f"{run['paths']:,}"}
-                rows.append(row | {"Time": seconds(times[name]), "Lead": f"{times['Our Euler'] / times[name]:.0f}x"})
+def race(preset: str) -> None:
+    case, times, rows = Case(preset), {}, []
+    for scheme, steps in {"euler": _euler_steps(case), "7L": _seven_league_steps(case)}.items():
+        run = _setting_for_3bp(case, scheme, steps)
+        for name, cold in {"Our Euler": False}.items() if scheme == "euler" else _SEVEN_LEAGUE.items():
+            times[name] = _least_time(case, cold, run)
+            row = {"Case": preset, "Scheme": name, "Steps": f"{run['steps']:,}", "Paths": f"{run['paths']:,}"}
+            rows.append(row | {"Time": seconds(times[name]), "Lead": f"{times['Our Euler'] / times[name]:.0f}x"})
     print_table("Time to a root mean square error of 3 bp at each of three strikes", rows)
 
 
 _SEVEN_LEAGUE = {"7L, tables included": True, "7L, tables warm": False}
 
 
-def _setting_for_3bp(case: Case, scheme: str, ladder: tuple[int, ...]) -> dict[str, Any]:
-    """Steps for a bias of 2 bp, by a power law through biases large enough to measure. Paths for the rest."""
-    biases = [abs(case.worst(case.price(scheme=scheme, steps=steps, paths=2**20))[0]) for steps in ladder]
-    steps = math.ceil(math.exp(np.polyval(np.polyfit(np.log(biases), np.log(ladder), 1), math.log(2.0))))
+def _euler_steps(case: Case) -> int:
+    """For a bias of 2 bp, by a power law through biases large enough to measure."""
+    ladder = (16, 64, 256)
+    biases = [abs(case.worst(case.price(scheme="euler", steps=steps, paths=2**20))[0]) for steps in ladder]
+    return math.ceil(math.exp(np.polyval(np.polyfit(np.log(biases), np.log(ladder), 1), math.log(2.0))))
+
+
+def _seven_league_steps(case: Case) -> int:
+    """The fewest with a bias within 2 bp."""
+    smile = sabr_law.Smile(case.model, case.market.spot, case.puts.maturity, MONEYNESS)
+    return next(steps for steps in itertools.count(1) if np.abs(smile.bias(steps)).max() <= 2)
+
+
+def _setting_for_3bp(case: Case, scheme: str, steps: int) -> dict[str, Any]:
+    """Paths for the rest of the error, after a bias of 2 bp."""
     for power in itertools.count(12):
         run = {"scheme": scheme, "steps": steps, "paths": 2**power}
         if np.max(case.price(**run).stderr / case.unit) <= math.sqrt(3**2 - 2**2):
@@ -99,24 +114,66 @@ def _least_time(case: Case, cold: bool, run: dict[str, Any]) -> float:
     return min(times)
 
 
+_DEFAULT_PRICE = """
+import sys, time
+import pricer
+
+alpha, beta, rho, nu, forward, maturity = map(float, sys.argv[1:])
+puts, times = pricer.European([0.5 * forward, forward, 1.5 * forward], maturity, "put"), []
+pricer.price(puts, pricer.SABR(alpha, 0.75, rho, nu), pricer.Market.from_forward(forward), paths=1024, threads=1)
+while sum(times) < 2:
+    model = pricer.SABR(alpha, beta + 1e-10 * len(times), rho, nu * (1 + 2e-7 * len(times)))  # No table is cached.
+    start = time.perf_counter()
+    result = pricer.price(puts, model, pricer.Market.from_forward(forward), paths=2**17, threads=1)
+    times.append(time.perf_counter() - start)
+print(result.steps, min(times))
+"""
+
+
+def release(python: str) -> None:
+    rows = []
+    for preset in _CASES:
+        model, market, maturity = PRESETS[preset]
+        numbers = [str(number) for number in (model.alpha, model.beta, model.rho, model.nu, market.spot, maturity)]
+        # -I keeps this checkout off the release's path.
+        (old_steps, old), (steps, new) = (
+            subprocess.check_output([*command, "-c", _DEFAULT_PRICE, *numbers], text=True).split()
+            for command in ([python, "-I"], [sys.executable])
+        )
+        row = {"Case": preset, "Release's steps": old_steps, "Release's time": seconds(float(old))}
+        rows.append(row | {"Steps": steps, "Time": seconds(float(new)), "Lead": f"{float(old) / float(new):.1f}x"})
+    print_table("The default ten-year price on 131,072 paths, tables included", rows)
+
+
 def bias() -> None:
     rows = []
-    for preset in ("antonov-1", "antonov-6", "antonov-9", "benchop-II"):
-        case = Case(preset)
-        row = {"Case": preset}
-        for steps in (1, 2, 4, 8, 16, 32):
-            row[str(steps)] = f"{case.worst(case.price(steps=steps, paths=2**21))[0]:+.1f}"
-        result = case.price(paths=2**22)
-        row["Default"] = "{:+.1f} ± {:.1f} ({})".format(*case.worst(result), result.steps)
-        row["Euler, 256"] = f"{case.worst(case.price(scheme='euler', steps=256, paths=2**20))[0]:+.1f}"
+    for preset in _CASES:
+        model, market, maturity = PRESETS[preset]
+        smile, default = (
+            sabr_law.Smile(model, market.spot, maturity),
+            model.schemes()["7L"].default_steps(*PRESETS[preset]),
+        )
+        smile.refine()
+        row = {"Case": preset} | {
+            str(steps): f"{max(smile.bias(steps), key=abs):+.1f}" for steps in (4, 10, 16, 32, 64)
+        }
+        row["Default"] = f"{max(smile.bias(default), key=abs):+.1f} ({default})"
+        row["Absorbed"] = f"{sabr_law.law(smile.model, default, smile.strikes)[1]:.4f}"
+        row["Exactly"] = f"{sabr_law.absorbed(smile.model):.4f}"
         rows.append(row)
-    print_table("7L's worst error in bp against the number of steps", rows)
+    print_table("7L's worst bias in bp against the number of steps, and the chance of absorption", rows)
 
 
 def main() -> None:
-    tables = {"step": step, "race": race, "bias": bias}
+    tables = {"step": step, "race": partial(race, "antonov-6"), "long-race": partial(race, "antonov-1"), "bias": bias}
+    parser = argparse.ArgumentParser()
+    parser.add_argument("tables", nargs="*", metavar=" | ".join(tables))
+    parser.add_argument("--release", metavar="PYTHON")
+    arguments = parser.parse_args()
     print(machine())
-    for name in sys.argv[1:] or tables:
+    if arguments.release:
+        release(arguments.release)
+    for name in arguments.tables or ([] if arguments.release else tables):
         with warnings.catch_warnings(action="ignore", category=pricer.PricingWarning):  # Of too few steps.
             tables[name]()
 

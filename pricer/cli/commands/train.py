@@ -17,7 +17,7 @@ _PAPER = ("paper-abm", "paper-gbm", "paper-cir", "paper-squared-vol")
 def _check_name(context: click.Context, argument: click.Parameter, name: str) -> str:
     if name.lower() == "abm":
         raise click.UsageError("The ABM bridge is Gaussian and needs no network. For the paper's, train paper-abm.")
-    return str(click.Choice([*_SHIPPED, *_PAPER], case_sensitive=False).convert(name, argument, context))
+    return str(click.Choice([*_SHIPPED, "sabr", *_PAPER], case_sensitive=False).convert(name, argument, context))
 
 
 @click.command()
@@ -33,6 +33,7 @@ def train(bridge: str, output: Path | None, seed: int, steps: int | None, laws: 
     \b
     BRIDGE is one of:
       cir, gbm, squared-vol    The shipped networks, on exact labels. The last two are one network.
+      sabr                     The shipped weights that correct the SABR step, on exact moments.
       paper-abm, paper-gbm, paper-cir, paper-squared-vol
                                The paper's recipe, on simulated paths. Resumes after an interruption.
 
@@ -45,6 +46,10 @@ def train(bridge: str, output: Path | None, seed: int, steps: int | None, laws: 
         from samplers.training.shipped import train_shipped
 
         card = train_shipped(_SHIPPED[bridge], output, seed, steps, laws).card
+    elif bridge == "sabr":
+        from pricer.schemes.sabr.warp_training import train_warp
+
+        card = train_warp(output, seed, steps, laws).card
     elif steps is not None or laws is not None:
         raise click.UsageError(f"--steps and --laws do not apply to {bridge}, which follows the paper's recipe.")
     else:

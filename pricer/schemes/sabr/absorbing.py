@@ -1,12 +1,8 @@
 """The 7L step for 0 < beta < 1, where zero absorbs the forward.
 
-The integrals M of sigma dW and I of sigma^2 dt are drawn exactly. The forward then takes the exact CEV step of
-variance I, at the draw w = M / sqrt(I). That is the true law if rho or nu is 0, and tends to it as beta tends to 1.
-Elsewhere it misplaces the drift of F^(1 - beta) within the step. To first order that moves only the step's mean,
-which `martingale` puts right. What remains is of second order away from zero, and larger near it.
+The volatility and the integral I of its square are drawn exactly. The forward takes the exact CEV step of variance I
+(`cev`), at a draw that trained weights correct for the path within the step (`warp`). `martingale` then sets its mean.
 """
-
-import math
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,10 +10,12 @@ from numpy.typing import NDArray
 from pricer.analytic.sabr.parameters import SabrParameters
 from pricer.market import Market
 from pricer.schemes.contract import Grid, Normals
-from pricer.schemes.sabr.cev import cev_table, log_growth, row_of
-from pricer.schemes.sabr.martingale import lifts
+from pricer.schemes.sabr.cev import cev_table
+from pricer.schemes.sabr.martingale import CELLS, corrections
+from pricer.schemes.sabr.step import LOG_GROWTH, NEARNESS, ROOT, VOL_GROWTH, WORK_ROWS, take_steps
 from pricer.schemes.sabr.stepper import SabrStepper
-from pricer.schemes.sabr.volatility import Table, VolatilitySteps, volatility_step
+from pricer.schemes.sabr.volatility import Table, VolatilitySteps
+from pricer.schemes.sabr.warp import warp
 from pricer.schemes.tables.nodes import lerp
 from samplers.kernels.compiled import kernel
 from samplers.kernels.vectormath import exp32, f32, i32
@@ -31,9 +29,10 @@ class AbsorbingStepper(SabrStepper):
 
     def __init__(self, model: SabrParameters, market: Market, grid: Grid) -> None:
         super().__init__(model, market, grid, logarithmic=True)
-        steps = VolatilitySteps.of(model.nu, grid.steps)
-        all_lifts = np.stack([lifts(model.beta, model.rho, n) for n in steps.spreads.tolist()])
-        self._constants = (*steps, all_lifts, *cev_table(model.beta), model.rho, self._start ** (model.beta - 1))
+        beta, rho, steps = model.beta, model.rho, VolatilitySteps.of(model.nu, grid.steps)
+        warps = np.stack([warp(beta, rho, n) for n in steps.spreads.tolist()])
+        by_kind = (*steps, warps, corrections(beta, rho, steps.spreads))
+        self._constants = (*by_kind, *cev_table(beta), rho, self._start ** (beta - 1))
 
     def step(self, state: FloatArray, normals: Normals, first: int, last: int) -> None:
         vol, integral, log_level, _ = state
@@ -52,26 +51,30 @@ def _steps(
     kinds: NDArray[np.intp],
     spreads: FloatArray,
     bridges: Table,
-    all_lifts: Table,
+    warps: Table,
+    all_corrections: Table,
     b: float,
     row_scale: float,
     quantiles: Table,
     rho: float,
     unit: float,
 ) -> None:
-    own = f32(math.sqrt(1 - rho * rho))
+    size, work = np.empty(vol.size, f32), np.empty((WORK_ROWS, vol.size), f32)
+    growth, root, t, log_growth = work[VOL_GROWTH], work[ROOT], work[NEARNESS], work[LOG_GROWTH]
     for step in range(first, last):
         root_h, kind = root_lengths[step], kinds[step]
-        n, bridge, by_row = f32(spreads[kind]), bridges[kind], all_lifts[kind]
-        z_vol, z_bridge, z_forward = normals[0, step], normals[1, step], normals[2, step]
         for i in range(vol.size):
-            growth, shock, root = volatility_step(bridge, n, z_vol[i], z_bridge[i])
-            deviation = vol[i] * root_h
-            size = min(f32(deviation * unit) * exp32(-f32(b) * f32(log_level[i])), f32(_LARGEST_SIZE))
-            row = row_of(size, f32(row_scale))
-            at = np.uint32(i32(row))
-            lift = lerp(by_row[at], by_row[at + np.uint32(1)], row - np.floor(row))
-            w = f32(rho) * shock / root + own * z_forward[i]
-            log_level[i] += lift + log_growth(quantiles, f32(b), f32(row_scale), size * root * exp32(-f32(b) * lift), w)
-            integral[i] += (deviation * root) ** 2
-            vol[i] *= growth
+            size[i] = min(f32(vol[i] * root_h * unit) * exp32(-f32(b) * f32(log_level[i])), f32(_LARGEST_SIZE))
+        n, z_vol, z_bridge, z_forward = f32(spreads[kind]), normals[0, step], normals[1, step], normals[2, step]
+        bridge, table, correction = bridges[kind], warps[kind], all_corrections[kind]
+        take_steps(
+            n, bridge, table, f32(b), f32(row_scale), quantiles, f32(rho), size, z_vol, z_bridge, z_forward, work
+        )
+        for i in range(vol.size):
+            position = t[i] * f32(CELLS)
+            at = np.uint32(i32(position))
+            log_growth[i] += lerp(correction[at], correction[at + np.uint32(1)], position - f32(at))
+        for i in range(vol.size):
+            log_level[i] += log_growth[i]
+            integral[i] += (vol[i] * root_h * root[i]) ** 2
+            vol[i] *= growth[i]

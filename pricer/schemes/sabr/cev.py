@@ -55,15 +55,20 @@ def sizes(row_scale: float) -> FloatArray:
 
 
 @inline
-def log_growth(quantiles: Table, b: Any, row_scale: Any, size: Any, w: Any) -> Any:
-    """log(F1 / F0), which is minus infinity on absorption."""
-    row, s = row_of(size, row_scale), b * size
-    column, along = cell(w, _PER_UNIT)
-    change = s * (f32(2) * s - size + f32(2) * (f32(1) + s) * bilinear(quantiles, _COLUMNS, row, column, along))
-    ratio = f32(1) + change
-    # The second term gives back the digits of a small change that the sum rounded away.
-    log_ratio = log32(ratio) + (change - (ratio - f32(1)) if ratio < f32(2) else f32(0))
-    return log_ratio * (f32(0.5) / b) if (ratio > 0) & (row < f32(ROWS - 1.01)) else f32(-np.inf)
+def log_growths(quantiles: Table, b: Any, row_scale: Any, size: Table, w: Table, out: Table) -> None:
+    """Fills `out` with log(F1 / F0), which is minus infinity on absorption. Overwrites `w`."""
+    for i in range(out.size):
+        out[i] = row_of(size[i], row_scale)
+    for i in range(out.size):
+        column, along = cell(w[i], _PER_UNIT)
+        w[i] = bilinear(quantiles, _COLUMNS, out[i], column, along)
+    for i in range(out.size):
+        s = b * size[i]
+        change = s * (f32(2) * s - size[i] + f32(2) * (f32(1) + s) * w[i])
+        ratio = f32(1) + change
+        # The second term gives back the digits of a small change that the sum rounded away.
+        log_ratio = log32(ratio) + (change - (ratio - f32(1)) if ratio < f32(2) else f32(0))
+        out[i] = log_ratio * (f32(0.5) / b) if (ratio > 0) & (out[i] < f32(ROWS - 1.01)) else f32(-np.inf)
 
 
 @lru_cache(maxsize=32)

@@ -15,16 +15,14 @@ from pricer.analytic.sabr.parameters import SabrParameters
 from pricer.market import Market
 from pricer.paths import GaussianPaths
 from pricer.schemes.contract import Grid, Normals
+from pricer.schemes.sabr import bias
 from pricer.schemes.sabr.absorbing import AbsorbingStepper
 from pricer.schemes.sabr.stepper import GaussianSabrStepper, SabrStepper
-from pricer.schemes.sabr.volatility import LARGEST_SPREAD, Table, VolatilitySteps, volatility_step
+from pricer.schemes.sabr.volatility import LARGEST_SPREAD, Table, VolatilitySteps, volatility_steps
 from samplers.kernels.compiled import kernel
 from samplers.kernels.vectormath import f32
 from samplers.support.checks import FloatArray
 
-ORDER = 1.25
-"""The bias falls at least as fast as this power of the step. The power rises to 2 as the steps shrink."""
-_BIAS = 3e-4
 _WIDENING = 2.0
 _FARTHEST = 10.0  # A wider normal beyond this has no weight, and could overflow.
 
@@ -38,26 +36,15 @@ class SabrSevenLeague:
         # No step may outrun the network's training, even when theta lengthens the first by a twentieth.
         steps = 1.05 * model.nu**2 * maturity / LARGEST_SPREAD**2
         if 0 < model.beta < 1:
-            steps = max(steps, (bias_bound(model, forward, maturity) / _BIAS) ** (1 / ORDER))
+            steps = max(steps, bias.steps_needed(model, forward, maturity))
         return max(1, math.ceil(steps))
 
     def prepare(self, model: SabrParameters, market: Market, grid: Grid) -> SabrStepper:
-        return (_ExactStepper if model.beta in (0, 1) else AbsorbingStepper)(model, market, grid)
-
-
-def bias_bound(model: SabrParameters, forward: float, maturity: float) -> float:
-    """An estimate from above of the bias in Black volatility, times steps^ORDER, for 0 < beta < 1.
-
-    The bias grows with the paths' reach towards zero. The constants are an envelope of the biases that
-    benchmarks/sabr_steps.py measures.
-    """
-    b, spread = 1 - model.beta, model.nu * math.sqrt(maturity)
-    size = model.alpha * math.sqrt(maturity) / (forward + model.shift) ** b
-    reach = size * (1 + spread**2 * (1 + max(model.rho, 0.0) / 2))
-    # Near beta 1 with rho > 0 the forward is close to exploding, and the martingale correction is large.
-    skew = max(b, model.rho / 10) ** (2 / 3) * abs(model.rho) * spread / (1.25 + spread)
-    # Near beta 0 paths reach zero at full speed, and the order stays close to 1.
-    return (0.5 + 3 * b**10) * skew * reach**3 / (1 + 0.7 * reach**2.25) / math.sqrt(maturity)
+        if model.beta in (0, 1):
+            return _ExactStepper(model, market, grid)
+        stepper = AbsorbingStepper(model, market, grid)
+        bias.warn_if_out_of_reach(model, float(grid.forwards(market)[-1]), grid.steps)
+        return stepper
 
 
 class _ExactStepper(GaussianSabrStepper):
@@ -98,11 +85,13 @@ def _steps(
 ) -> None:
     draws_forward = normals.shape[0] > 2
     own = math.sqrt(1 - rho * rho) if draws_forward else 0.0
+    growths, shocks, roots = np.empty(vol.size, f32), np.empty(vol.size, f32), np.empty(vol.size, f32)
     for step in range(first, last):
         root_h, n, bridge = root_lengths[step], f32(spreads[kinds[step]]), bridges[kinds[step]]
-        z_vol, z_bridge, z_forward = normals[0, step], normals[1, step], normals[-1, step]
+        volatility_steps(bridge, n, normals[0, step], normals[1, step], growths, shocks, roots)
+        z_forward = normals[-1, step]
         for i in range(vol.size):
-            growth, shock, root = volatility_step(bridge, n, z_vol[i], z_bridge[i])
+            growth, shock, root = growths[i], shocks[i], roots[i]
             deviation = vol[i] * root_h
             area = (deviation * root) ** 2
             walk[i] += deviation * (rho * shock + own * root * z_forward[i]) - 0.5 * beta * area

@@ -65,10 +65,17 @@ def bilinear(table: Table, columns: Any, row: Any, column: Any, along: Any) -> A
 
 
 @inline
-def volatility_step(table: Table, n: Any, z_vol: Any, z_bridge: Any) -> Any:
-    """sigma1 / sigma0, and in units of sigma0 sqrt(h) the integral of sigma dZ and the root of that of sigma^2 dt."""
-    distance = z_vol - f32(0.5) * n
-    x = n * distance
-    row = min(abs(distance), f32(_FARTHEST - 1e-3)) * f32(_ROWS_PER_UNIT)
-    column, along = cell(z_bridge, _COLUMNS_PER_UNIT)
-    return exp32(x), expm1_32(x) / n, exp32(f32(0.5) * (x + bilinear(table, _COLUMNS, row, column, along)))
+def volatility_steps(
+    table: Table, n: Any, z_vol: Table, z_bridge: Table, growth: Table, shock: Table, root: Table
+) -> None:
+    """Fills in sigma1 / sigma0, and in units of sigma0 sqrt(h) the integral of sigma dZ and the root of I.
+
+    The table is read in a loop of its own, so that the rest vectorises on processors that are slow to gather.
+    """
+    for i in range(root.size):
+        row = min(abs(z_vol[i] - f32(0.5) * n), f32(_FARTHEST - 1e-3)) * f32(_ROWS_PER_UNIT)
+        column, along = cell(z_bridge[i], _COLUMNS_PER_UNIT)
+        root[i] = bilinear(table, _COLUMNS, row, column, along)
+    for i in range(root.size):
+        x = n * (z_vol[i] - f32(0.5) * n)
+        growth[i], shock[i], root[i] = exp32(x), expm1_32(x) / n, exp32(f32(0.5) * (x + root[i]))

@@ -3,6 +3,8 @@ import sys
 
 import pytest
 
+from pricer.schemes.sabr import warp, warp_training
+from samplers.network import Weights
 from samplers.training import presets
 
 
@@ -30,6 +32,15 @@ def test_a_seed_fixes_the_file(run, tmp_path, monkeypatch):
         assert "saved it as gbm.safetensors" in run(f"train gbm --steps 3 --laws 16 --seed {seed}").out
         files.append((tmp_path / "gbm.safetensors").read_bytes())
     assert files[0] == files[1] != files[2]
+
+
+def test_the_sabr_weights_are_saved_with_their_card(run, tmp_path, monkeypatch):
+    monkeypatch.setattr(warp, "_TERMS", warp._TERMS[:, :1])  # A constant layer, which a few laws can fix.
+    law = warp_training.Law(0.3, -0.8, 0.3)
+    monkeypatch.setattr(warp_training, "_law_at", lambda point: law)
+    card = run("train sabr --laws 4 --steps 3 --format json --output", tmp_path / "net").json
+    assert card["error"]["largest_miss"] < 0.1
+    assert Weights.load(tmp_path / "net", "sabr").card["recipe"] == card["recipe"]
 
 
 def test_help_lists_the_papers_presets(run):

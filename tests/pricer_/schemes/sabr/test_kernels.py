@@ -1,16 +1,18 @@
 """The SABR kernels against plain NumPy, with exact laws in place of the tables."""
 
 import pickle
+from dataclasses import replace
 
 import numpy as np
 import pytest
+from numpy.polynomial.polynomial import polyval2d
 from scipy.special import ndtr, ndtri
 from scipy.stats import ncx2, qmc
 
 import pricer
 from pricer.engine.options import scheme_for
-from pricer.schemes.sabr.cev import cev_table, sizes
-from pricer.schemes.sabr.martingale import lifts
+from pricer.schemes.sabr import warp
+from pricer.schemes.sabr.martingale import CELLS, corrections
 from samplers.bridges import gbm_law
 
 GRID = pricer.Grid(np.array([0.5, 0.75, 2.0]), np.array([True, False, True]))
@@ -48,6 +50,14 @@ def cev_quantile(beta, start, variance, w):
     return (low * b**2 * variance) ** (0.5 / b)
 
 
+def warp_twin(model, n, t, w, v):
+    rows = warp.warp(model.beta, model.rho, n).reshape(warp.SHAPE)
+    parts = [
+        polyval2d(np.clip(w / 4.5, -1, 1), 2 * t - 1, part) for part in np.split(rows, np.cumsum(warp.IN_DRAW[:2]))
+    ]
+    return w + t**2 * (parts[0] + v * parts[1] + v**2 * parts[2])
+
+
 def seven_league_twin(model, z):
     level, vol, integral = np.ones(z.shape[2]), model.alpha, 0.0
     for h, (z_vol, z_bridge, z_own) in zip(GRID.steps, z.astype(float).swapaxes(0, 1), strict=True):
@@ -56,10 +66,12 @@ def seven_league_twin(model, z):
         if model.beta in (0, 1):
             level = level * np.exp(move - area / 2) if model.beta else level + move
         else:
-            start = np.maximum(level, 1e-100)
-            rows, by_row = sizes(cev_table(model.beta).row_scale), lifts(model.beta, model.rho, model.nu * np.sqrt(h))
-            start *= np.exp(np.interp(vol * np.sqrt(h) / start ** (1 - model.beta), rows, by_row))
-            level = cev_quantile(model.beta, start, area, move / np.sqrt(area))
+            start, n = np.maximum(level, 1e-100), model.nu * np.sqrt(h)
+            t = 1 - 1 / (1 + (1.7 - 1.3 * model.beta) * vol * np.sqrt(h) / start ** (1 - model.beta))
+            across = np.sqrt((1 - model.rho**2) / area) * shock - model.rho * z_own
+            level = cev_quantile(model.beta, start, area, warp_twin(model, n, t, move / np.sqrt(area), across))
+            [table] = corrections(model.beta, model.rho, np.array([n]))
+            level *= np.exp(np.interp(t * CELLS, np.arange(len(table)), table))
         vol, integral = end, integral + area
     return level, vol**2, integral
 
@@ -126,3 +138,37 @@ def test_steppers_pickle(scheme, beta):
     ready = stepper(scheme, pricer.SABR(0.3, beta, -0.6, 0.5))
     z = normals(ready.inputs)
     np.testing.assert_array_equal(pickle.loads(pickle.dumps(ready)).advance(z).spot, ready.advance(z).spot)
+
+
+def test_a_calendar_of_many_lengths_shares_corrections_that_are_as_good():
+    spreads = np.geomspace(0.01, 0.3, 60)
+    shared = corrections(0.3, -0.8, spreads)
+    for kind in (1, 22, 41, 58):
+        [own] = corrections(0.3, -0.8, spreads[kind : kind + 1])
+        np.testing.assert_allclose(shared[kind, : CELLS * 3 // 4], own[: CELLS * 3 // 4], atol=1e-5)
+
+
+@pytest.mark.parametrize("name", ["alpha", "beta", "rho", "nu"])
+def test_the_step_is_smooth_in_each_parameter(name):
+    """On common normals, a bump and one a tenth of its size find the same slope."""
+    model, z = pricer.SABR(0.6, 0.3, -0.6, 0.5), normals(3, paths=4096)
+
+    def mean(move):
+        spot = stepper("7L", replace(model, **{name: getattr(model, name) + move})).advance(z).spot[:, -1]
+        return np.exp(-(spot**2)).mean()  # Level at zero, where the forward itself falls infinitely steeply.
+
+    coarse, fine = ((mean(bump) - mean(-bump)) / (2 * bump) for bump in (1e-2, 1e-3))
+    assert fine == pytest.approx(coarse, abs=2e-3)
+
+
+@pytest.mark.parametrize(("beta", "rho", "n"), [(0.3, 0.0, 0.5), (0.3, -0.8, 1e-12), (1 - 1e-9, -0.8, 0.5)])
+def test_the_warp_vanishes_where_the_step_is_exact_without_it(beta, rho, n):
+    assert np.abs(warp.warp(beta, rho, n)).max() < 1e-5
+
+
+@pytest.mark.parametrize("law", [(0.3, -0.8, 0.24), (0.1, -0.5, 0.1), (0.7, 0.6, 0.4)])
+def test_the_warp_takes_away_nine_tenths_of_the_error_in_the_moments(law):
+    from pricer.schemes.sabr.warp_training import Law
+
+    series, match = warp.shipped().network(warp.features(*law)).reshape(warp.SHAPE), Law(*law)
+    assert np.linalg.norm(match.misses(series)) < np.linalg.norm(match.misses(0 * series)) / 10

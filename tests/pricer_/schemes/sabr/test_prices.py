@@ -57,20 +57,44 @@ def test_antonovs_simulations(case):
     assert np.abs(errors[4:15]).max() < 15
 
 
-@pytest.mark.parametrize("model", [ANTONOV, pricer.SABR(0.25, 0.9, -0.5, 0.3), pricer.SABR(0.25, 0.5, 0.5, 0.3)])
-def test_the_default_steps_leave_a_bias_below_3bp(model):
-    calls = pricer.European([0.5, 1.0, 1.5], 10)
-    exact = pricer.reference_price(calls, model, UNIT)
-    errors = (price(calls, model, UNIT, paths=2**20).price - exact) / basis_points(calls, model, UNIT, exact)
-    assert np.abs(errors).max() < 3
+@pytest.mark.filterwarnings("ignore:7L would take")
+@pytest.mark.parametrize(
+    ("model", "forward", "steps", "allowed"),
+    [
+        (ANTONOV, 1.0, 16, 1),
+        (pricer.SABR(0.25, 0.9, -0.5, 0.3), 1.0, None, 1),
+        (pricer.SABR(0.25, 0.5, 0.5, 0.3), 1.0, None, 1),
+        (pricer.SABR(0.4, 0.5, -0.6, 0.8), 0.07, 32, 3),
+        (pricer.SABR(0.3, 0.1, -0.6, 0.3), 1.0, 16, 1),
+    ],
+)
+def test_few_steps_leave_little_bias_over_ten_years(model, forward, steps, allowed):
+    """Without the warp, the first errs by 17 bp and the fourth by 59."""
+    market, puts = pricer.Market.from_forward(forward), pricer.European([0.2 * forward, forward], 10, "put")
+    exact, smile = pricer.reference_price(puts, model, market), Smile(model, market, 10)
+    unit = smile.basis_point(smile.implied_vol(exact, puts.strike, -1), puts.strike)
+    result = price(puts, model, market, steps=steps, paths=2**19)
+    assert np.all(np.abs(result.price - exact) < allowed * unit + 3 * result.stderr)
 
 
-def test_the_bias_is_of_second_order_away_from_zero():
-    model, call = pricer.SABR(0.8, 0.7, -0.8, 0.5), pricer.European(1.0, 1)
-    with pytest.warns(pricer.PricingWarning, match="7L would take"):
-        prices = [price(call, model, UNIT, steps=steps, paths=2**21).price for steps in (2, 8)]
-    coarse, fine = np.abs(np.subtract(prices, pricer.reference_price(call, model, UNIT)))
-    assert coarse / fine > 4**1.7
+def test_the_chance_of_absorption_is_the_slope_of_the_reference_at_zero():
+    [put] = pricer.reference_price(pricer.European([0.01], 10, "put"), ANTONOV, UNIT)
+    absorbed = price(pricer.European(1.0, 10), ANTONOV, UNIT, paths=2**19).statistics["absorbed"]
+    assert absorbed.value == pytest.approx(put / 0.01, abs=3 * absorbed.stderr + 1e-4)
+
+
+def test_on_uneven_dates_no_strategy_earns_and_the_variance_is_right():
+    times = np.array([0.01, 0.7, 1.0, 2.9, 3.0, 6.0])
+    paths = pricer.simulate(ANTONOV, UNIT, times, paths=2**18, random="sobol", threads=1)
+    gains = np.diff(paths.spot) * (paths.spot[:, :-1] < 0.6)
+    assert np.all(np.abs(gains.mean(axis=0)) <= 3 * gains.std(axis=0) / 2**9)
+    integrals = ANTONOV.alpha**2 * np.expm1(ANTONOV.nu**2 * times) / ANTONOV.nu**2
+    np.testing.assert_allclose(paths.integrated_variance.mean(axis=0), integrals, rtol=2e-3)
+
+
+def test_where_the_default_steps_cannot_hold_1bp_the_run_says_how_large_the_bias_may_be():
+    with pytest.warns(pricer.PricingWarning, match=r"With 512 steps, 7L's bias .* may reach about \d+ bp"):
+        pricer.simulate(pricer.SABR(4.0, 0.3, -0.9, 3.0), UNIT, [1], paths=64)
 
 
 @pytest.mark.parametrize("beta", [0.01, 0.3, 0.7, 0.99])
@@ -149,9 +173,3 @@ def test_paths_are_finite_and_stay_absorbed(alpha, beta, rho, nu, maturity):
     if 0 < beta < 0.99:
         assert paths.spot.min() >= 0
         assert np.all(paths.spot[paths.spot[:, 0] == 0, -1] == 0)
-
-
-def test_the_default_steps_allow_for_a_beta_near_zero():
-    model, call = pricer.SABR(0.43, 0.1, -0.92, 0.74), pricer.European(0.42, 1)
-    exact = pricer.reference_price(call, model, UNIT)
-    assert abs(price(call, model, UNIT, paths=2**20).price - exact) < 3 * basis_points(call, model, UNIT, exact)
