@@ -16,6 +16,7 @@ from pricer.files.tables.sheets import FilePath
 from pricer.market import Rate
 from pricer.market.dividends import CashDividends
 from pricer.models import Model
+from samplers.support.checks import yes_or_no
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +52,7 @@ def calibrate(
     maturities: Limits | None = None,
     moneyness: Limits | None = None,
     weights: str = "equal",
+    exact: bool = False,
 ) -> Calibration:
     """Fits a model by least squares in implied volatility. It needs no starting guess.
 
@@ -65,6 +67,7 @@ def calibrate(
     maturities: the shortest and the longest to fit, as years, tenors or dates: ("1M", "2Y"). None leaves an end open.
     moneyness: the lowest and the highest strike to fit, over the forward: (0.7, 1.3).
     weights: "equal"; "spread", which divides each error by its bid-ask spread; or "vega", which multiplies it by vega.
+    exact: fit SABR's own prices, which are the ones simulated, and not Hagan's formula. The other models always do.
 
         fit = pricer.calibrate("heston", "quotes.csv", spot=100, rate=0.03, maturities=("1M", "2Y"))
         pricer.price(pricer.European(100, "6M"), fit.model, fit.market)
@@ -78,6 +81,6 @@ def calibrate(
         quotes = quotes.with_exercise(exercise)
     selection = Selection.of(use, maturities, moneyness, weights, quotes.today)
     given = Given(spot, forward, rate, dividend, () if cash_dividends is None else cash_dividends)
-    fit = fit_model(model, quotes, given, fix or {}, selection)
+    fit = fit_model(model, quotes, given, fix or {}, selection, yes_or_no("exact", exact))
     others = {name: value for name, value in vars(fit).items() if name != "contents"}
     return Calibration(ModelFile(fit.contents.entries, fit.contents.today), **others)

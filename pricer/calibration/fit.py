@@ -40,10 +40,11 @@ class _Found:
     surface: Surface
     vols: FloatArray
     notes: list[str]
+    exact: bool = True
 
 
 def fit_model(
-    model: str | type[Model], quotes: Quotes, given: Given, fix: Mapping[str, float], selection: Selection
+    model: str | type[Model], quotes: Quotes, given: Given, fix: Mapping[str, float], selection: Selection, exact: bool
 ) -> Fit:
     """Screens the quotes, fits the model, and warns of whatever looks absurd. `pricer.calibrate` has the arguments."""
     name = checks.one_of("model", getattr(model, "name", model), _RANGES)
@@ -62,7 +63,10 @@ def fit_model(
     _warn([*screened.doubts, *forwards.doubts, *doubts.about_scale(surface), *doubts.about_forwards(forwards, surface)])
 
     with warnings.catch_warnings(action="ignore", category=PricingWarning):  # No trial value is a typing slip.
-        found = _fit_sabr(surface, forwards, fixed) if name == "sabr" else _fit_heston(name, surface, forwards, fixed)
+        if name == "sabr":
+            found = _fit_sabr(surface, forwards, fixed, exact)
+        else:
+            found = _fit_heston(name, surface, forwards, fixed)
     fit = _result(found, screened, quotes)
     _warn(doubts.about_fit(fit, fixed))
     return fit
@@ -86,6 +90,7 @@ def _result(found: _Found, screened: Screened, quotes: Quotes) -> Fit:
         forward_sources=dict(zip(forwards.times.tolist(), forwards.sources, strict=True)),
         use=screened.use,
         reading=quotes.reading,
+        exact=found.exact,
     )
 
 
@@ -111,7 +116,7 @@ def _fit_heston(name: str, surface: Surface, forwards: Forwards, fixed: dict[str
     return _Found({None: (model, market)}, [solution], surface, vols, notes)
 
 
-def _fit_sabr(surface: Surface, forwards: Forwards, fixed: dict[str, float]) -> _Found:
+def _fit_sabr(surface: Surface, forwards: Forwards, fixed: dict[str, float], exact: bool) -> _Found:
     notes = []
     if np.minimum(surface.strike, surface.forward).min() <= -surface.shift:
         if fixed.setdefault("beta", 0.0) > 0:
@@ -125,13 +130,13 @@ def _fit_sabr(surface: Surface, forwards: Forwards, fixed: dict[str, float]) -> 
         raise ValueError(f"A SABR smile needs {least} strikes at one expiry, and none has them. Fix a parameter.")
     surface = surface.only(np.isin(surface.maturity, times))
 
-    solutions, vols = zip(*(sabr.fit_smile(smile, fixed) for smile in surface.smiles()), strict=True)
+    solutions, vols = zip(*(sabr.fit_smile(smile, fixed, exact) for smile in surface.smiles()), strict=True)
     has_spot = forwards.given.spot is not None and min(forwards.given.spot, surface.forward.min()) > 0
     entries: dict[float | None, tuple[Model, Market]] = {
         time: (mark_fitted(SABR(**solution.values), [time]), forwards.market(np.array(times if has_spot else [time])))
         for time, solution in zip(times, solutions, strict=True)
     }
-    return _Found(entries, list(solutions), surface, np.concatenate(vols), notes)
+    return _Found(entries, list(solutions), surface, np.concatenate(vols), notes, exact)
 
 
 def _checked(name: str, fix: Mapping[str, float]) -> dict[str, float]:

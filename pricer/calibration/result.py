@@ -39,6 +39,8 @@ class Fit:
     """The values fitted: "bid-ask", "vol" or "price"."""
     reading: Reading = field(default_factory=Reading, repr=False)
     """How the table of quotes was read: its `layout`, `columns`, `units` and `ignored` columns."""
+    exact: bool = field(default=True, repr=False)
+    """Whether the volatilities fitted are the model's own. If not, they are those of Hagan's formula."""
 
     @property
     def model(self) -> Model:
@@ -86,10 +88,10 @@ class Fit:
         model, market = self.at(float(smile.maturity[0]))
         if law := model.transform:
             return heston.reference_vols(law, smile) + extra_vols(cast(Heston, model), market, smile)
-        return sabr.hagan_vols(cast(SABR, model), smile)
+        return sabr.fitted_vols(cast(SABR, model), smile, self.exact)
 
     def simulation_gaps(self, threads: int | None = None) -> list[dict[str, float | None]]:
-        """For each SABR smile, the largest `gap` from Hagan's volatility to the simulated one, and its `strike`.
+        """For each SABR smile, the largest `gap` from the fitted volatility to the simulated one, and its `strike`.
 
         Each also has its `maturity` and the gap's `stderr`. `threads` is as in `price`.
         """
@@ -98,7 +100,7 @@ class Fit:
             for smile in smiles:
                 time = float(smile.maturity[0])
                 try:
-                    found = sabr.simulated_gap(self.at(time)[0], smile, threads)  # type: ignore[arg-type]
+                    found = sabr.simulated_gap(self.at(time)[0], smile, self.exact, threads)  # type: ignore[arg-type]
                 except ValueError as error:
                     warnings.warn(f"The smile at {time:.4g} years cannot be simulated: {error}", PricingWarning, 2)
                     found = None

@@ -48,7 +48,7 @@ def reference(model: SabrParameters, forward: float, strikes: FloatArray, maturi
     forward, strikes = forward + model.shift, strikes + model.shift
     has_value = (strikes > 0) | (model.beta == 0)
     strikes = np.where(has_value, strikes, forward)
-    floored = replace(model, nu=max(model.nu, _LEAST_SPREAD / math.sqrt(maturity)))
+    floored = _floored(model, maturity)
     values: ArrayLike
     if model.beta == 1 and model.nu == 0:
         values = black.price(forward, strikes, model.alpha * math.sqrt(maturity), np.where(strikes < forward, -1, 1))
@@ -79,6 +79,21 @@ def cdf(model: SabrParameters, forward: float, levels: FloatArray, maturity: flo
         rises = np.abs(np.diff([puts, found.errors.reshape(2, -1)], axis=1)[:, 0])
         values[known], errors[known] = rises / (2 * bumps[known])
     return values, errors
+
+
+def rough_time_values(model: SabrParameters, forward: float, strikes: FloatArray, maturity: float) -> FloatArray:
+    """As `reference`, for strikes above minus the shift, but on two coarse grids: quick enough to search with."""
+    from pricer.analytic.sabr import pde
+
+    if model.beta == 0:
+        return reference(model, forward, strikes, maturity).time_values
+    forward, strikes = forward + model.shift, strikes + model.shift
+    coarse, fine = (pde.puts(_floored(model, maturity), forward, strikes, maturity, level) for level in (1, 2))
+    return (4 * fine - coarse) / 3 - np.maximum(strikes - forward, 0.0)
+
+
+def _floored(model: SabrParameters, maturity: float) -> SabrParameters:
+    return replace(model, nu=max(model.nu, _LEAST_SPREAD / math.sqrt(maturity)))
 
 
 def _finite_differences(model: SabrParameters, forward: float, strikes: FloatArray, maturity: float) -> Reference:

@@ -36,6 +36,7 @@ class _Flags(TypedDict):
     weights: str
     fix: dict[str, float]
     shift: float | None
+    exact: bool
     output_format: str
     table_format: "TableFormat"
 
@@ -91,6 +92,7 @@ def _fixed(context: click.Context, option: click.Parameter, texts: tuple[str, ..
 )
 @click.option("--fix", metavar="NAME=VALUE", multiple=True, callback=_fixed, help="Hold a parameter, as in beta=0.5.")
 @click.option("--shift", type=NUMBER, help="SABR's shift, which is also that of the quoted volatilities.")
+@click.option("--exact", is_flag=True, help="Fit SABR's own prices, not Hagan's formula. Takes seconds a smile.")
 @click.option("--output", metavar="FILE", type=click.Path(path_type=Path), help="Write a model file, for --model.")
 @plot_option("market against model")
 @format_option
@@ -148,6 +150,7 @@ def calibrate(
         maturities=flags["maturities"],
         moneyness=flags["moneyness"],
         weights=flags["weights"],
+        exact=flags["exact"],
     )
     clock.lap("fitting")
     if output is not None:

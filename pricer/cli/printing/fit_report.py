@@ -51,6 +51,7 @@ def show(run: Run, output_format: str) -> None:
         "ignored_columns": result.reading.ignored,
         "vol_type": "normal" if result.surface.is_normal else "black",
         "fixed": run.fixed,
+        "exact": result.exact,
         "weights": run.weights,
         **run.clock.document(),
         "expiries": expiries,
@@ -59,7 +60,8 @@ def show(run: Run, output_format: str) -> None:
     heading = _heading(run, setup)
     footer = ["Worst quotes", "", table_text(worst, _FORMATS)]
     if is_sabr := result.contents.name == "sabr":
-        footer[:0] = ["The gap is the simulated volatility less Hagan's, at the strike where they differ most.", ""]
+        fitted = "the fitted one" if result.exact else "Hagan's"
+        footer[:0] = [f"The gap is the simulated volatility less {fitted}, at the strike where they differ most.", ""]
     if output_format == "table":
         hidden = {"shift"} if is_sabr else asdict(setup.model).keys()
         expiries = [{key: value for key, value in row.items() if key not in hidden} for row in expiries]

@@ -68,6 +68,21 @@ def test_the_published_sabr_smile(fix):
     assert fit.market.forward(10) == 0.025271 and fit.quotes_used == 17
 
 
+def test_an_exact_sabr_fit_is_the_smile_that_gets_simulated():
+    fit = calibrate("sabr", DATA / "sabr_smile.csv", fix={"beta": 0.5}, exact=True)
+    [found] = fit.simulation_gaps(threads=1)
+    assert fit.exact and fit.converged and fit.rmse_vol < 3e-4
+    assert abs(found["gap"]) < 3 * found["stderr"] + 1e-4
+
+
+@pytest.mark.parametrize("model", [SABR(0.25, 0.6, -0.5, 0.4), SABR(0.2, 0.0, 0.3, 0.5)])
+def test_an_exact_sabr_fit_recovers_the_model_behind_its_prices(model):
+    strikes = np.array([0.4, 0.7, 1.0, 1.3, 1.8])
+    vols = bachelier.implied_deviation(sabr.european(model, 1.0, strikes, 9.0, 1), 1.0, strikes, 1) / 3
+    fit = calibrate("sabr", Quotes(strikes, 9.0, normal_vol=vols, forward=1.0), fix={"beta": model.beta}, exact=True)
+    assert astuple(fit.model) == pytest.approx(astuple(model), abs=5e-4)
+
+
 def test_the_simulated_gap_is_the_one_that_finite_differences_find():
     fit = calibrate("sabr", DATA / "sabr_smile.csv", fix={"beta": 0.5})
     [found], smile = fit.simulation_gaps(threads=1), fit.surface

@@ -93,3 +93,8 @@ def test_column_and_where(run, tmp_path):
     ).json
     assert report["model"]["alpha"] == pytest.approx(0.0403, abs=5e-5)
     assert report["columns"]["strike"] == "K1" and report["inside_spread"] is None
+
+
+def test_the_exact_flag_closes_the_gap(run):
+    report = run("calibrate sabr --fix beta=0.5 --exact --format json", SMILE).json
+    assert report["exact"] and abs(report["expiries"][0]["simulated_gap_bp"]) < 8
