@@ -41,8 +41,8 @@ def _on_grid(b: float, rho: float, n: float, size: float, p: Complexes, k: Compl
     centre = p * (p - 1) * u**2 / 2 + k * (k - 1) * n**2 / 2 + p * k * rho * n * u - below - above
     centre[..., -1:] -= 1e12 * (1 - p.real)  # A large u is a forward near zero, which only its mean outlasts.
 
-    bands = [band.reshape(-1, len(logs)) for band in (below, centre, above)]
-    one, two, four = (_implicit_euler(*bands, factor * _TIME_STEPS) for factor in (1, 2, 4))
+    below, centre, above = (band.reshape(-1, len(logs)) for band in (below, centre, above))
+    one, two, four = (_implicit_euler(below, centre, above, factor * _TIME_STEPS) for factor in (1, 2, 4))
     return ((one - 6 * two + 8 * four) / 3).reshape(p.shape[:-1])
 
 
