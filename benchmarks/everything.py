@@ -10,7 +10,7 @@ import sys
 from pathlib import Path
 
 SCRIPTS = ("steps", "race", "gains", "accuracy", "sabr", "sabr_steps")
-SCRIPTS += ("bridges", "paper", "barrier_bias", "knock_in", "calibration", "book")
+SCRIPTS += ("bridges", "paper", "barrier_bias", "knock_in", "calibration", "book", "slv")
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 

@@ -1,3 +1,4 @@
+from .analytic.surface.vols import VolSurface as VolSurface
 from .book.ladder import ladder as ladder
 from .book.lone import price as price
 from .book.results import BookResult as BookResult
@@ -29,6 +30,7 @@ from .models import SABR as SABR
 from .models import Bates as Bates
 from .models import Heston as Heston
 from .models import PiecewiseHeston as PiecewiseHeston
+from .models.slv import SLV as SLV
 from .paths import Paths as Paths
 from .products.american import American as American
 from .products.asian import Asian as Asian

@@ -56,7 +56,7 @@ def calibrate(
 ) -> Calibration:
     """Fits a model by least squares in implied volatility. It needs no starting guess.
 
-    model: "heston", "bates" or "sabr".
+    model: "heston", "bates", "sabr", or "slv", which fits a surface too. Its errors are the surface's.
     quotes: a `Quotes`, the path of a file, or a pandas DataFrame. `read_quotes` takes options for the last two.
     spot, forward: in the strikes' units. They overrule what the quotes say or imply, as do the next two.
     rate, dividend: continuously compounded fractions a year, or a `ZeroCurve`.

@@ -103,6 +103,12 @@ def about_fit(fit: Fit, fixed: Collection[str]) -> list[str]:
     found, first = [], fit.surface.smiles()[0]
     if not fit.converged:
         found.append("The fit did not converge. These are the best parameters it found; fixing one may help.")
+    if fit.arbitrage:
+        named = "; ".join(f"strike {q.strike:g} at {q.maturity:.4g} years ({q.kind})" for q in fit.arbitrage[:3])
+        found.append(
+            f"The quotes hold arbitrage, which the surface leaves out. {len(fit.arbitrage):,} must move, by up to "
+            f"{1e4 * abs(fit.arbitrage[0].move):.3g} bp of volatility, most of all: {named}."
+        )
     if fit.rmse_vol > _POOR_FIT * fit.surface.vol.mean():
         found.append(
             f"The fit is poor, with an RMSE of {fit.rmse_vol:.3g}. Check the spot and the worst quotes, or narrow the "

@@ -1,7 +1,7 @@
 """From quotes to a model and its market."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import partial
 
@@ -16,7 +16,9 @@ from pricer.calibration.quotes import Quotes
 from pricer.calibration.result import Fit
 from pricer.calibration.screening import Screened, screen
 from pricer.calibration.selection import Selection
-from pricer.calibration.solvers import heston, sabr
+from pricer.calibration.smiles.arbitrage import Arbitrage, find_arbitrage
+from pricer.calibration.smiles.local_vols import fit_surface
+from pricer.calibration.solvers import heston, sabr, slv
 from pricer.calibration.solvers.search import Solution
 from pricer.calibration.surface import Surface
 from pricer.market import Market, PricingWarning
@@ -28,7 +30,7 @@ from samplers.support.checks import FloatArray
 
 MAX_QUOTES = 50_000
 
-_RANGES = {"heston": heston.HESTON, "bates": heston.BATES, "sabr": sabr.RANGES}
+_RANGES = {"heston": heston.HESTON, "bates": heston.BATES, "sabr": sabr.RANGES, "slv": heston.HESTON}
 
 
 @dataclass(frozen=True)
@@ -41,6 +43,7 @@ class _Found:
     vols: FloatArray
     notes: list[str]
     exact: bool = True
+    arbitrage: Sequence[Arbitrage] = ()
 
 
 def fit_model(
@@ -65,6 +68,8 @@ def fit_model(
     with warnings.catch_warnings(action="ignore", category=PricingWarning):  # No trial value is a typing slip.
         if name == "sabr":
             found = _fit_sabr(surface, forwards, fixed, exact)
+        elif name == "slv":
+            found = _fit_slv(surface, forwards, fixed)
         else:
             found = _fit_heston(name, surface, forwards, fixed)
     fit = _result(found, screened, quotes)
@@ -91,6 +96,7 @@ def _result(found: _Found, screened: Screened, quotes: Quotes) -> Fit:
         use=screened.use,
         reading=quotes.reading,
         exact=found.exact,
+        arbitrage=tuple(found.arbitrage),
     )
 
 
@@ -105,11 +111,24 @@ def _exercise_notes(quotes: Quotes, use: str) -> list[str]:
     return [] if quotes.exercise_style else [f"The quotes are taken as European. {usual}"]
 
 
+def _market(surface: Surface, forwards: Forwards) -> tuple[Market, list[str]]:
+    market = forwards.market(surface.maturity)
+    is_guess = forwards.given.spot is None and not market.is_forward
+    return market, ["No spot is given, so it is extrapolated from the forwards. Set it with --spot."] * is_guess
+
+
+def _fit_slv(surface: Surface, forwards: Forwards, fixed: dict[str, float]) -> _Found:
+    market, notes = _market(surface, forwards)
+    smiles = fit_surface(surface, market.spot)
+    model, solution, changes = slv.fit_dynamics(surface, smiles, fixed)
+    vols = smiles.vol_by_moneyness(surface.strike / surface.forward, surface.maturity)
+    entry = mark_fitted(model, surface.maturity), market
+    return _Found({None: entry}, [solution], surface, vols, notes + changes, find_arbitrage(surface, vols))
+
+
 def _fit_heston(name: str, surface: Surface, forwards: Forwards, fixed: dict[str, float]) -> _Found:
-    market, notes = forwards.market(surface.maturity), []
+    market, notes = _market(surface, forwards)
     solution, vols = fit_in_market(MODELS[name], surface, market, fixed)  # type: ignore[arg-type]
-    if forwards.given.spot is None and not market.is_forward:
-        notes.append("No spot is given, so it is extrapolated from the forwards. Set it with --spot.")
     if np.ptp(surface.maturity) == 0 and not {"kappa", "theta"} <= fixed.keys():
         notes.append("One expiry cannot tell v0, kappa and theta apart: trust the fit at that expiry only.")
     model = mark_fitted(MODELS[name](**solution.values), surface.maturity)  # type: ignore[arg-type]
@@ -140,12 +159,13 @@ def _fit_sabr(surface: Surface, forwards: Forwards, fixed: dict[str, float], exa
 
 
 def _checked(name: str, fix: Mapping[str, float]) -> dict[str, float]:
-    names = [field.name for field in fields(MODELS[name])]
+    kind = Heston if name == "slv" else MODELS[name]
+    names = [field.name for field in fields(kind)]
     if not isinstance(fix, Mapping):
         raise ValueError(f"fix must map parameters to values, as in {{'{names[1]}': 0.5}}; got {fix!r}.")
     fix = {key: value for key, value in fix.items() if key != "fitted_expiries"}  # As `vars(fit.model)` holds.
     fixed = {checks.one_of("a fixed parameter", key, names): checks.finite(key, value) for key, value in fix.items()}
-    MODELS[name](**dict.fromkeys(names, 0.5) | fixed)  # type: ignore[arg-type]  # The model checks their ranges.
+    kind(**dict.fromkeys(names, 0.5) | fixed)  # type: ignore[arg-type]  # The model checks their ranges.
     return fixed
 
 
@@ -162,8 +182,8 @@ def _given(name: str, quotes: Quotes, given: Given, selection: Selection) -> Giv
     if dividend is not None and spot is None:
         raise ValueError("A dividend needs a spot. Give --spot.")
     given = replace(given, cash_dividends=to_come(given.cash_dividends, quotes.today))
-    if given.cash_dividends and name not in ("heston", "bates"):
-        raise ValueError(f"Cash dividends cannot be fitted under {name}. Use heston or bates, or give them as a yield.")
+    if given.cash_dividends and name == "sabr":
+        raise ValueError(f"Cash dividends cannot be fitted under {name}. Use another model, or give them as a yield.")
     if given.cash_dividends and spot is None:
         raise ValueError("Cash dividends need a spot. Give --spot.")
     Market(1.0, 0.0 if rate is None else rate, 0.0 if dividend is None else dividend)  # It checks the rates.

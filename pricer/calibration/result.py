@@ -9,10 +9,12 @@ import numpy as np
 from pricer.calibration.corrections.dividends import extra_vols
 from pricer.calibration.model_set import ModelSet
 from pricer.calibration.quotes import Reading
+from pricer.calibration.smiles.arbitrage import Arbitrage
 from pricer.calibration.solvers import heston, sabr
 from pricer.calibration.surface import Surface
 from pricer.market import Market, PricingWarning, dates
 from pricer.models import SABR, Heston, Model
+from pricer.models.slv import SLV
 from samplers.support.checks import FloatArray
 from samplers.support.progress import progress
 
@@ -41,6 +43,8 @@ class Fit:
     """How the table of quotes was read: its `layout`, `columns`, `units` and `ignored` columns."""
     exact: bool = field(default=True, repr=False)
     """Whether the volatilities fitted are the model's own. If not, they are those of Hagan's formula."""
+    arbitrage: tuple[Arbitrage, ...] = field(default=(), repr=False)
+    """Under "slv", the quotes that hold arbitrage: each one's `kind`, `maturity`, `strike` and the `move` it needs."""
 
     @property
     def model(self) -> Model:
@@ -86,6 +90,8 @@ class Fit:
     def vols_on(self, smile: Surface) -> FloatArray:
         """The fitted volatilities at other strikes of one expiry."""
         model, market = self.at(float(smile.maturity[0]))
+        if isinstance(model, SLV):
+            return model.surface.vol_by_moneyness(smile.strike / smile.forward, smile.maturity)
         if law := model.transform:
             return heston.reference_vols(law, smile) + extra_vols(cast(Heston, model), market, smile)
         return sabr.fitted_vols(cast(SABR, model), smile, self.exact)

@@ -26,10 +26,12 @@ def build_grid(dates: Times, scheme: Scheme[Model], scenarios: Sequence[Scenario
     model.check_dividends(market, maturity)
     for stops in ([each.time for each in market.dividends_until(maturity)], model.changes):
         knots = np.union1d(knots, [t for t in stops if t < maturity and np.abs(knots - t).min() > SAME_TIME])
-    gaps = np.diff(knots, prepend=0.0)
-    counts = np.maximum(np.ceil(gaps * (steps or advised) / maturity - 1e-9), 1).astype(int)
+    power = model.step_power
+    gaps = np.diff(knots**power, prepend=0.0)
+    counts = np.maximum(np.ceil(gaps * (steps or advised) / maturity**power - 1e-9), 1).astype(int)
     left_in_gap = np.repeat(np.cumsum(counts), counts) - np.arange(1, counts.sum() + 1)
-    times = np.repeat(knots, counts) - left_in_gap * np.repeat(gaps / counts, counts)
+    times = (np.repeat(knots**power, counts) - left_in_gap * np.repeat(gaps / counts, counts)) ** (1 / power)
+    times[left_in_gap == 0] = knots
 
     if scheme.name == "7L" and len(times) < advised:
         message = f"7L would take {advised} steps here. With {len(times)} the result may be biased."

@@ -74,7 +74,8 @@ def scheme_for(scheme: str | Scheme[Never], model: Model) -> Scheme[Model]:
     """The scheme that the user names or gives, made to pay a market's cash dividends."""
     if isinstance(scheme, str):
         schemes = model.schemes()
-        return WithDividends(schemes[checks.one_of("scheme", scheme, schemes)])
+        chosen = schemes[checks.one_of("scheme", scheme, schemes)]
+        return chosen if model.pays_dividends else WithDividends(chosen)
     if not isinstance(scheme, Scheme):
         raise ValueError(f"scheme must be a name, or an object with name, default_steps and prepare; got {scheme!r}.")
     return WithDividends(cast(Scheme[Model], scheme))

@@ -2,9 +2,9 @@
 
 import datetime
 import json
-from collections.abc import Callable, Collection
-from dataclasses import MISSING, asdict, dataclass, fields
-from typing import cast
+from collections.abc import Collection
+from dataclasses import MISSING, asdict, dataclass, fields, is_dataclass
+from typing import cast, get_type_hints
 
 from pricer.calibration.model_set import ModelSet
 from pricer.files.tables.sheets import FilePath, decode, read_bytes
@@ -25,10 +25,10 @@ class ModelFile(ModelSet):
     """What a model file holds. `at(maturity)` gives the model and the market."""
 
     def document(self) -> Document:
-        """The file's JSON. A model with no fitted expiries and no cash dividends stays at version 1."""
+        """The file's JSON. A model with no fitted expiries, cash dividends or surface stays at version 1."""
         expiries = sorted({time for model, _ in self.entries.values() for time in fitted_expiries(model)})
         pays_cash = any(market.cash_dividends for _, market in self.entries.values())
-        head: Document = {"format": FORMAT, "version": 2 if expiries or pays_cash else 1}
+        head: Document = {"format": FORMAT, "version": 2 if expiries or pays_cash or self.name == "slv" else 1}
         head["today"] = self.today and self.today.isoformat()
         if expiries:
             head["fitted_expiries"] = expiries
@@ -100,11 +100,20 @@ def _model(found: object, today: datetime.date | None) -> Model:
     values = _object("model", found, ("name",), optional=found if isinstance(found, dict) else ())
     name = checks.one_of("the model's name", values["name"], MODELS)
     kind = MODELS["piecewise-heston" if name == "heston" and "times" in values else name]
-    required = [field.name for field in fields(kind) if field.default is MISSING]
-    _object("model", values, required, ["name", *(field.name for field in fields(kind))])
-    parameters = {key: _times(key, value, today) if key == "times" else value for key, value in values.items()}
-    del parameters["name"]
-    return cast(Callable[..., Model], kind)(**parameters)  # The model checks its parameters.
+    return cast(Model, _built("model", kind, values, today, also=("name",)))
+
+
+def _built(what: str, kind: type, found: object, today: datetime.date | None, also: Collection[str] = ()) -> object:
+    """A dataclass from the object that holds its fields, some of which may be dataclasses too. It checks its values."""
+    names, hints = [field.name for field in fields(kind)], get_type_hints(kind)
+    values = _object(what, found, [field.name for field in fields(kind) if field.default is MISSING], [*also, *names])
+
+    def read(key: str) -> object:
+        if is_dataclass(hints[key]):
+            return _built(key, hints[key], values[key], today)
+        return _times(key, values[key], today) if key in ("times", "expiries") else values[key]
+
+    return kind(**{key: read(key) for key in names if key in values})
 
 
 def _market(found: object, today: datetime.date | None) -> Market:

@@ -11,6 +11,7 @@ MODELS = Registry[Model](
         "piecewise-heston": "pricer.models.heston:PiecewiseHeston",
         "bates": "pricer.models.heston:Bates",
         "sabr": "pricer.models.sabr:SABR",
+        "slv": "pricer.models.slv:SLV",
     }
 )
 

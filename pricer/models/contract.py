@@ -6,7 +6,7 @@ The defaults describe a positive spot that is a martingale with light tails, who
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from functools import lru_cache
 from typing import ClassVar, Self
 
@@ -66,6 +66,10 @@ class Model(ABC):
     """Whether 7L has no bias at any step, so that paths on other dates serve as well."""
     drives_last_forward: ClassVar[bool] = False
     """Whether the model describes the forward to the last date, and the spot is that forward less its carry."""
+    pays_dividends: ClassVar[bool] = False
+    """Whether its own schemes pay a market's cash dividends, which are otherwise laid over them."""
+    step_power: ClassVar[float] = 1.0
+    """Steps are even in this power of the time. Below 1 the first are the shortest."""
 
     # A slot, so that `fields(model)` and `vars(model)` hold the parameters alone. See `fitted`.
     __slots__ = ("__dict__", "__weakref__", "fitted_expiries")
@@ -90,6 +94,10 @@ class Model(ABC):
     def piece_labels(self, name: str) -> list[str]:
         """What tells a parameter's pieces apart, if it has several."""
         return []
+
+    def summary(self) -> dict[str, object]:
+        """Its values, as a heading shows them."""
+        return asdict(self)
 
     def with_parameter(self, name: str, value: float | list[float]) -> Self:
         return replace(self, **{name: value})
@@ -122,7 +130,7 @@ class Model(ABC):
         """Cash dividends are laid over paths that scale with the spot."""
         if not market.dividends_until(maturity):
             return
-        if self.transform is None:
+        if self.transform is None and not self.pays_dividends:
             raise ValueError(
                 f"Cash dividends cannot be priced under {self.name}. Use Heston or Bates, or give them as a yield."
             )

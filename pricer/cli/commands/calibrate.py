@@ -62,7 +62,7 @@ def _fixed(context: click.Context, option: click.Parameter, texts: tuple[str, ..
 
 
 @click.command()
-@click.argument("model", type=click.Choice(["heston", "bates", "sabr"], case_sensitive=False))
+@click.argument("model", type=click.Choice(["heston", "bates", "sabr", "slv"], case_sensitive=False))
 @click.argument("files", metavar="FILE...", nargs=-1, required=True, type=click.Path(path_type=Path))
 @click.option("--spot", type=NUMBER, help="Today's price of the underlying, if the file lacks it.")
 @click.option("--forward", type=NUMBER, help="The forward, for quotes at one expiry.")
@@ -108,6 +108,7 @@ def calibrate(
 
     \b
     pricer calibrate heston quotes.csv --spot 4468.17 --output model.json
+    pricer calibrate slv quotes.csv --output model.json --plot fit.png
     pricer calibrate sabr smile.csv --fix beta=0.5 --plot smile.png
     pricer calibrate sabr cube.csv --where tenor=10Y --fix beta=0.5
     """

@@ -5,10 +5,11 @@ from typing import Any
 import click
 
 from pricer.cli.commands.compare_sabr import sabr
+from pricer.cli.commands.compare_slv import slv
 from pricer.cli.printing.comparing import compare_options, print_comparisons, run_flags, setups
 
 
-@click.group(commands=[sabr])
+@click.group(commands=[sabr, slv])
 def compare() -> None:
     """Run the schemes side by side: price error, CDF error and time."""
 

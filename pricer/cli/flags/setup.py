@@ -12,10 +12,12 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from pricer.cli.flags.values import NUMBER
+from pricer.declared import declared
 from pricer.market import Market, PricingWarning, Rate, ZeroCurve
 from pricer.market.dates import calendar_date, future_time, years
 from pricer.market.dividends import Dividend, to_come
 from pricer.models import MODELS, Model, model_commands
+from pricer.models.contract import Parameter
 from pricer.models.presets import DEFAULT_PRESETS, PRESETS
 from samplers.support import checks
 
@@ -46,7 +48,7 @@ class Setup:
         paid = {"cash_dividends": market.cash_dividends or None}
         source = f" ({self.source})" if self.source else ""
         return [
-            f"Model    {self.model.name}{source}: {listed(asdict(self.model))}",
+            f"Model    {self.model.name}{source}: {listed(self.model.summary())}",
             f"Market   {listed({**level, **carry, **paid, 'today': self.today})}",
         ]
 
@@ -101,7 +103,7 @@ class SetupReader:
             base = Setup(*stored.at(maturity), maturity, today, source=str(flags["model_file"]))
             base = replace(base, market=_aged(base.market, stored.today, today))
             _warn_of_overrides(stored, today, flags)
-        elif preset is not None or not given:
+        elif preset is not None or not given or not _is_all_flags(name):
             preset = DEFAULT_PRESETS[name] if preset is None else checks.one_of("preset", preset, preset_names(name))
             model, market, usual = PRESETS[preset]
             base = Setup(model, market, usual if maturity is None else maturity, today, source=preset)
@@ -177,6 +179,11 @@ def flag(key: str) -> str:
 
 def parameter_names(name: str) -> list[str]:
     return [item.name for item in fields(MODELS[name])]
+
+
+def _is_all_flags(name: str) -> bool:
+    """Whether flags alone can describe the model. They cannot give a surface."""
+    return list(declared(MODELS[name], Parameter)) == parameter_names(name)
 
 
 def _model(name: str, given: Flags, base: Setup | None = None) -> Model:

@@ -1,7 +1,7 @@
 """How `pricer calibrate` prints and draws a fit."""
 
 import math
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -11,14 +11,15 @@ from pricer.cli.printing.clock import Clock
 from pricer.cli.printing.figure import figure
 from pricer.cli.printing.output import emit, table_text
 from pricer.fitting import Calibration
+from pricer.models.slv import SLV
 
-_WORST, _PANELS, _WIDTH = 5, 12, 118  # Quotes listed, expiries drawn, and characters in a line.
+_WORST, _MOST_NAMED, _PANELS, _WIDTH = 5, 20, 12, 118  # Quotes listed, expiries drawn, and characters in a line.
 _FORMATS = {
     **dict.fromkeys(("maturity", "alpha", "market_vol", "model_vol"), ".4g"),
     **dict.fromkeys(("rate", "beta", "rho", "nu"), ".4f"),
     **dict.fromkeys(("forward", "strike", "gap_strike"), ".7g"),
     **dict.fromkeys(("rmse_bp", "gap_stderr_bp"), ".2f"),
-    **dict.fromkeys(("error_bp", "simulated_gap_bp"), "+.2f"),
+    **dict.fromkeys(("error_bp", "simulated_gap_bp", "move_bp"), "+.2f"),
     "quotes": ",",
 }
 _VALUES = {"bid-ask": "the middle of bid and ask", "vol": "the volatilities", "price": "the prices"}
@@ -56,14 +57,17 @@ def show(run: Run, output_format: str) -> None:
         **run.clock.document(),
         "expiries": expiries,
         "worst": worst,
+        "arbitrage": [quote._asdict() for quote in result.arbitrage],
     }
     heading = _heading(run, setup)
     footer = ["Worst quotes", "", table_text(worst, _FORMATS)]
+    if result.arbitrage:
+        footer += ["", *_arbitrage(result)]
     if is_sabr := result.contents.name == "sabr":
         fitted = "the fitted one" if result.exact else "Hagan's"
         footer[:0] = [f"The gap is the simulated volatility less {fitted}, at the strike where they differ most.", ""]
     if output_format == "table":
-        hidden = {"shift"} if is_sabr else asdict(setup.model).keys()
+        hidden = {"shift"} if is_sabr else setup.model.summary().keys()
         expiries = [{key: value for key, value in row.items() if key not in hidden} for row in expiries]
     emit(output_format, document, expiries, formats=_FORMATS, heading=heading, footer=footer)
 
@@ -125,7 +129,7 @@ def _expiries(run: Run) -> list[dict[str, object]]:
                 "rate": 0.0 - math.log(market.discount(time)) / time,
                 "quotes": len(smile),
                 "rmse_bp": 1e4 * np.sqrt(np.mean(result.errors[result.surface.maturity == time] ** 2)),
-                **asdict(model),
+                **model.summary(),
             }
         )
     for row, found in zip(rows, run.gaps, strict=False):
@@ -148,6 +152,13 @@ def _worst(result: Calibration) -> list[dict[str, float]]:
     ]
 
 
+def _arbitrage(result: Calibration) -> list[str]:
+    named = result.arbitrage[:_MOST_NAMED]
+    rows = [{"maturity": q.maturity, "strike": q.strike, "kind": q.kind, "move_bp": 1e4 * q.move} for q in named]
+    more = f": the first {len(named)} of {len(result.arbitrage):,}" if len(named) < len(result.arbitrage) else ""
+    return [f"Quotes that hold arbitrage, with the least moves that would end it{more}", "", table_text(rows, _FORMATS)]
+
+
 def draw(result: Calibration, path: Path) -> None:
     """A panel for each expiry, or for an even choice of them."""
     every = result.surface.smiles()
@@ -159,13 +170,18 @@ def draw(result: Calibration, path: Path) -> None:
     with figure(path, math.ceil(len(smiles) / columns), columns, title) as axes:
         for axis, smile in zip(axes, smiles, strict=False):
             fine = replace(
-                smile.only(np.zeros(80, dtype=int)), strike=np.linspace(smile.strike[0], smile.strike[-1], 80)
+                smile.only(np.zeros(300, dtype=int)), strike=np.linspace(smile.strike[0], smile.strike[-1], 300)
             )
             axis.plot(smile.strike, scale * smile.vol, "o", markersize=4, label="market")
             axis.vlines(smile.strike, scale * smile.bid_vol, scale * smile.ask_vol, linewidth=0.8, alpha=0.5)
             axis.plot(fine.strike, scale * result.vols_on(fine), label="model")
             axis.axvline(smile.forward[0], color="grey", linestyle=":", label="forward")
             axis.set(title=f"{smile.maturity[0]:.3g} years", xlabel="strike", ylabel=unit)
+            if isinstance(model := result.at(float(smile.maturity[0]))[0], SLV):
+                density = model.surface.density(fine.strike, smile.maturity[0])
+                behind = axis.twinx()
+                behind.fill_between(fine.strike, density, color="C2", alpha=0.15)
+                behind.set(ylim=(0, None), yticks=[], ylabel="density (shaded)")
         axes[0].legend()
         for axis in axes[len(smiles) :]:
             axis.set_visible(False)

@@ -1,0 +1,1 @@
+"""A volatility surface that is free of arbitrage at every strike and time."""
