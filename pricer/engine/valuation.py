@@ -125,7 +125,8 @@ class Valuation:
                 controls.append(surprise if law.weight is None else surprise * law.weight)
         else:
             controls = [] if self._plain else list(payoff.controls(base.paths(place), market))
-            statistics = {} if name else payoff.statistics(base.paths(place), market)
+            if not name:
+                statistics = payoff.statistics(base.paths(place), market) | model.statistics(base.paths(place), market)
         return {
             PRICE: base.value(place, payoff, base.source, self._method)[0],
             **{("control", str(number)): control for number, control in enumerate(controls)},

@@ -17,6 +17,7 @@ from pricer.analytic.heston.dynamics import Dynamics, Jumps
 from pricer.declared import declared
 from pricer.market import Market, warn_if_percentage
 from pricer.market.dates import Schedule
+from pricer.paths import Paths
 from pricer.schemes.contract import Scheme
 from samplers.support import checks
 from samplers.support.checks import FloatArray
@@ -61,6 +62,8 @@ class Model(ABC):
     """The command that prices it, which several models may share."""
     title: ClassVar[str]
     """As in "Price a product under ..."."""
+    legend: ClassVar[str] = ""
+    """What a table says of its `statistics`."""
 
     is_exact: ClassVar[bool] = False
     """Whether 7L has no bias at any step, so that paths on other dates serve as well."""
@@ -142,6 +145,10 @@ class Model(ABC):
 
     def check_strike(self, strike: float) -> None:
         checks.non_negative("strike", strike)
+
+    def statistics(self, paths: Paths, market: Market) -> dict[str, FloatArray]:
+        """Values for each path that check the simulation. Their means join a lone product's `statistics`."""
+        return {}
 
     # The law of its spot.
 

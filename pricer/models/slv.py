@@ -9,16 +9,20 @@ from typing import Annotated, ClassVar, Self
 
 import numpy as np
 
+from pricer.analytic import black
 from pricer.analytic.surface.vols import VolSurface
 from pricer.market import Market
 from pricer.models.contract import Model, Parameter
 from pricer.models.heston import Heston
+from pricer.paths import Paths
 from pricer.schemes.contract import Scheme
-from samplers.support.checks import FloatArray
+from samplers.support.checks import FloatArray, Numbers
 
 _STEPS_A_ROOT_YEAR, _FEWEST_STEPS = 60, 20  # A step is then a week long at four months, and two at 16.
 _STEPS_A_REVERSION = 2
-_MIXING = Parameter("Scales xi: 0 is local volatility, and 1 keeps all of Heston's.", 0.0, 1.0)
+_MIXING = Parameter("Scales xi: 0 is local volatility, and 1 keeps all of Heston's.", 0.0, 1.0, size=1.0)
+_SURFACE = Parameter("Added to Black's volatility at each expiry.", -math.inf, size=0.04)
+_SCORES = np.arange(-2.0, 3.0)
 
 
 @dataclass(frozen=True)
@@ -38,6 +42,10 @@ class SLV(Model):
     name: ClassVar[str] = "slv"
     command: ClassVar[str] = "slv"
     title: ClassVar[str] = "local-stochastic volatility"
+    legend: ClassVar[str] = (
+        "The vanilla errors are these paths' volatilities at maturity less the surface's, at -2, -1, 0, 1 and 2 "
+        "deviations."
+    )
     pays_dividends: ClassVar[bool] = True
     step_power: ClassVar[float] = 0.5  # Every path leaves one spot, so at first the leverage has little to act on.
 
@@ -65,8 +73,39 @@ class SLV(Model):
     def summary(self) -> dict[str, object]:
         return {**self.heston.summary(), "mixing": self.mixing, "surface": f"of {self.surface}"}
 
+    def parameters(self) -> dict[str, Parameter]:
+        """The leverage makes up for v0 and theta, and the mixing stands for xi."""
+        heston = self.heston.parameters()
+        return {
+            "surface": _SURFACE,
+            "mixing": _MIXING,
+            "kappa": replace(heston["kappa"], typical=0.0),
+            "rho": heston["rho"],
+        }
+
+    def parameter(self, name: str) -> float | tuple[float, ...]:
+        if name == "surface":
+            return tuple(self.surface.moves)
+        return self.mixing if name == "mixing" else self.heston.parameter(name)
+
+    def piece_labels(self, name: str) -> list[str]:
+        return [f"{time:.6g}" for time in self.surface.expiries] if name == "surface" else []
+
+    def with_parameter(self, name: str, value: float | list[float]) -> Self:
+        if name == "surface":
+            return replace(self, surface=self.surface.moved(np.subtract(value, self.surface.moves)))
+        if name == "mixing":
+            return super().with_parameter(name, value)
+        return replace(self, heston=self.heston.with_parameter(name, value))
+
     def vega(self) -> tuple[str, float]:
-        return "mixing", 1.0
+        return "surface", 1.0
+
+    def with_volatility_moved(self, move: float, market: Market) -> Self:
+        times = np.array(self.surface.expiries)[:, None]
+        if (lowest := self.surface.vol_by_moneyness(_vanillas(self.surface, times), times).min()) + move <= 0:
+            raise ValueError(f"A volatility move of {move:g} takes the surface below zero: it falls to {lowest:.3g}.")
+        return super().with_volatility_moved(move, market)
 
     def schemes(self) -> Mapping[str, Scheme[Self]]:
         from pricer.schemes.layers.leverage.layer import WithLeverage
@@ -77,6 +116,15 @@ class SLV(Model):
         """To `maturity`, in years, for the leverage to return the surface."""
         needed = max(_STEPS_A_ROOT_YEAR * math.sqrt(maturity), _STEPS_A_REVERSION * self.heston.kappa * maturity)
         return max(math.ceil(needed - 1e-9), _FEWEST_STEPS)
+
+    def statistics(self, paths: Paths, market: Market) -> dict[str, FloatArray]:
+        strikes, signs, prices, basis_points = _yardstick(self, market, float(paths.times[-1]))
+        payoffs = np.maximum(signs * (paths.spot[:, -1] - strikes), 0.0)
+        return {"vanilla_error_bp": ((payoffs - prices) / basis_points).T}
+
+    @property
+    def own_share(self) -> float:
+        return self.heston.own_share
 
     def deviation(self, market: Market, time: float) -> float:
         return market.spot * _deviation(self.surface, time)
@@ -97,6 +145,21 @@ class SLV(Model):
 
     def skews(self, times: FloatArray) -> FloatArray:
         return self.mixed.skews(times)
+
+
+def _vanillas(surface: VolSurface, time: Numbers) -> FloatArray:
+    """Strikes over the forward, up to two deviations from it."""
+    return np.exp(_SCORES * surface.vol_by_moneyness(1.0, time) * np.sqrt(time))
+
+
+@lru_cache(maxsize=64)
+def _yardstick(model: SLV, market: Market, maturity: float) -> FloatArray:
+    """Of options out of the money, as columns: strikes, signs, undiscounted prices, and what 1 bp is worth."""
+    forward, moneyness, root = market.forward(maturity), _vanillas(model.surface, maturity), math.sqrt(maturity)
+    prices = forward * model.surface.time_value(moneyness, maturity, model.surface.dividend_scale(market, maturity))
+    vegas = forward * root * black.vega(1.0, moneyness, root * model.surface.vol_by_moneyness(moneyness, maturity))
+    signs, least = np.where(moneyness < 1, -1.0, 1.0), 1e-6 * vegas.max()
+    return np.array([forward * moneyness, signs, prices, 1e-4 * np.maximum(vegas, least)])[..., None]
 
 
 @lru_cache(maxsize=1024)

@@ -75,7 +75,10 @@ class Greeks:
             yield f"d_{name}", partial(by_parameter, name, parameter)
         for name, parameter in parameters.items():
             for place, label in enumerate(model.piece_labels(name)):
-                yield f"d_{name}[{label}]", partial(by_parameter, name, parameter, place)
+                yield (
+                    f"{'vega' if name == level else f'd_{name}'}[{label}]",
+                    partial(by_parameter, name, parameter, place),
+                )
         if isinstance(curve := base.market.rate, ZeroCurve):
             for place, time in enumerate(curve.pillars):
                 yield f"rho[{time:.6g}]", partial(_rho, base, kind, maturity, place)

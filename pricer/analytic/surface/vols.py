@@ -130,11 +130,12 @@ class VolSurface:
 
     def time_value(self, moneyness: ArrayLike, time: ArrayLike, scale: ArrayLike = 1.0) -> FloatArray:
         """The `price` of the option that is out of the money."""
-        strikes = np.maximum((moneyness + np.subtract(scale, 1.0)) / scale, 0.0)
+        stretch = np.asarray(scale, dtype=np.float64)
+        strikes = np.maximum((np.asarray(moneyness, dtype=np.float64) + (stretch - 1.0)) / stretch, 0.0)
         if not any(self.moves):
-            return self.unmoved_time_value(strikes, time) * np.asarray(scale)
+            return self.unmoved_time_value(strikes, time) * stretch
         deviation = self.vol_by_moneyness(strikes, time) * np.sqrt(time)
-        return black.price(1.0, strikes, deviation, np.where(strikes < 1, -1.0, 1.0)) * np.asarray(scale)
+        return black.price(1.0, strikes, deviation, np.where(strikes < 1, -1.0, 1.0)) * stretch
 
     def unmoved_time_value(self, moneyness: ArrayLike, time: ArrayLike) -> FloatArray:
         """`time_value` without the `moves`. It is linear in time between the rows of Dupire's solution."""

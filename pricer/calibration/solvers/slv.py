@@ -15,6 +15,7 @@ from pricer.calibration.solvers.heston import fit_heston
 from pricer.calibration.solvers.search import Solution
 from pricer.calibration.surface import Surface
 from pricer.engine.grids import build_grid
+from pricer.engine.options import scheme_for
 from pricer.engine.scenarios import Scenario
 from pricer.market import Market
 from pricer.models import Heston
@@ -61,5 +62,5 @@ def fit_dynamics(quotes: Surface, surface: VolSurface, fixed: Mapping[str, float
 def _miss(model: SLV) -> float:
     """In volatility, from a month to a year, or to the last expiry within three."""
     horizon, market = min(max(model.surface.expiries[-1], 1.0), 3.0), Market(1.0)
-    grid = build_grid([horizon], model.schemes()["7L"], [Scenario(model, market)], None)
+    grid = build_grid([horizon], scheme_for("7L", model), [Scenario(model, market)], None)
     return abs(worst_miss(model, market, replace(grid, observed=np.ones_like(grid.observed))).vol)

@@ -55,7 +55,7 @@ class Report:
         self.formats = {"strike": ".10g", "price": money, "stderr": money, "reference": money}
         self.formats |= {"implied_vol": "#.5g", "error_bp": "+.2f", "stderr_bp": ".2f"}
         self.curves: dict[str, Numbers] = {}
-        self.notes: list[str] = []
+        self.notes = [setup.model.legend] if setup.model.legend else []
         self.extra: dict[str, object] = {}
         if self.smile is not None and isinstance(product, European):
             self._add_volatilities(self.smile, terms.sign(product.type))

@@ -9,7 +9,17 @@ import pytest
 import pricer
 from pricer.book.lone import adapt
 from pricer.engine.options import Options
-from tests.pricer_.products.settings import BATES, CEV_SABR, HESTON, MARKET, NORMAL_SABR, PIECEWISE, assert_close, price
+from tests.pricer_.products.settings import (
+    BATES,
+    BLACK,
+    CEV_SABR,
+    HESTON,
+    MARKET,
+    NORMAL_SABR,
+    PIECEWISE,
+    assert_close,
+    price,
+)
 
 PRODUCTS = {
     "digital": pricer.Digital([90, 110], 1, "put"),
@@ -47,6 +57,12 @@ def test_7l_agrees_with_a_plain_fine_step_qe_run(product, model):
 def test_sabr_agrees_with_a_plain_fine_step_euler_run(product, model):
     euler = price(product, model, paths=2**13, scheme="euler", steps=64, plain=True, seed=1)
     assert_close(price(product, model, paths=2**13), euler)
+
+
+@every_product
+def test_slv_on_a_flat_surface_without_mixing_is_blacks_model(product):
+    flat = pricer.SLV(HESTON, pricer.VolSurface([1], 100, [100], [[-1, 1]], [[0.2, 0.2]]), mixing=0)
+    assert_close(price(product, flat, paths=2**12), price(product, BLACK, paths=2**12, seed=1), slack=3e-5)
 
 
 @every_product

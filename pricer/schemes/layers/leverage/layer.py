@@ -97,7 +97,10 @@ def leverage_for(model: Leveraged, market: Market, grid: Grid) -> Leverage:
     for time, amount in market.dividends_until(float(grid.times[-1])):
         paid[np.searchsorted(grid.times, time - SAME_TIME)] += amount
     rows = times, paid / market.forward(grid.times), model.surface.dividend_scale(market, times, grid.start)
-    return _fitted(model.mixed.every_piece[0], model.surface, Steps(*(tuple(row.tolist()) for row in rows)))
+    surface, felt = model.surface, np.searchsorted(model.surface.expiries, times[-1]) + 1
+    if any(surface.moves[felt:]):  # They change nothing, so the vega to a later expiry needs no fit.
+        surface = replace(surface, moves=[*surface.moves[:felt], *np.zeros(len(surface.moves) - felt)])
+    return _fitted(model.mixed.every_piece[0], surface, Steps(*(tuple(row.tolist()) for row in rows)))
 
 
 def _every_step(grid: Grid) -> Grid:
