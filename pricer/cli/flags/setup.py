@@ -81,7 +81,7 @@ class SetupReader:
         name = max([name, *rivals], key=lambda other: len(given & set(parameter_names(other))))
         if foreign := sorted(given - set(parameter_names(name))):
             raise ValueError(f"{flag(foreign[0])} does not apply to the {name} model.")
-        if not (given or is_named):
+        if not (is_named or (given and _is_all_flags(name))):
             message = f"No model is given, so the {what} is priced in the preset {DEFAULT_PRESETS[name]}."
             warnings.warn(f"{message} Give --model FILE.", PricingWarning, stacklevel=2)
         return name
@@ -178,12 +178,12 @@ def flag(key: str) -> str:
 
 
 def parameter_names(name: str) -> list[str]:
-    return [item.name for item in fields(MODELS[name])]
+    return list(declared(MODELS[name], Parameter))
 
 
 def _is_all_flags(name: str) -> bool:
     """Whether flags alone can describe the model. They cannot give a surface."""
-    return list(declared(MODELS[name], Parameter)) == parameter_names(name)
+    return len(parameter_names(name)) == len(fields(MODELS[name]))
 
 
 def _model(name: str, given: Flags, base: Setup | None = None) -> Model:

@@ -58,6 +58,13 @@ def test_a_book_prices_each_maturity_on_the_surface():
     assert np.all(np.abs(book.price - [reference(each) for each in options]) < 3.5 * book.stderr)
 
 
+def test_the_book_command_takes_the_mixing_and_no_other_parameter(run, tmp_path):
+    (tmp_path / "book.csv").write_text("id,product,strike,maturity\na,european,100,0.1\n")
+    words = (tmp_path / "book.csv", "--model", STORED)
+    assert run("book --mixing 0 --paths 1024 --format json", *words).json["model"]["mixing"] == 0
+    assert "--xi does not apply to the slv model" in run("book --xi 1", *words).err
+
+
 def test_a_cluster_gives_the_same_bits():
     distributed = pytest.importorskip("distributed")
     with distributed.Client(

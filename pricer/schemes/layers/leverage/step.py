@@ -59,8 +59,9 @@ def lever(spot: FloatArray, variance: FloatArray, integral: FloatArray, tables: 
     `constants` holds each step's width, its reach as a line in the starting variance, and its dividend.
     The variance and its integral become those of the log spot.
     """
-    state, nodes = np.empty((3, _CHUNK)), np.empty(_CHUNK, np.int32)
-    _lever(spot, variance, integral, tables, constants, *state, nodes, np.empty(7 * _CHUNK, f32))
+    level, total, plain_total = np.empty((3, _CHUNK))
+    nodes, scratch = np.empty(_CHUNK, np.int32), np.empty(7 * _CHUNK, f32)
+    _lever(spot, variance, integral, tables, constants, level, total, plain_total, nodes, scratch)
 
 
 @kernel
