@@ -30,6 +30,7 @@ from .models import SABR as SABR
 from .models import Bates as Bates
 from .models import Heston as Heston
 from .models import PiecewiseHeston as PiecewiseHeston
+from .models.correlated import Correlated as Correlated
 from .models.slv import SLV as SLV
 from .paths import Paths as Paths
 from .products.american import American as American
@@ -45,6 +46,9 @@ from .products.formula import Formula as Formula
 from .products.forward_start import ForwardStart as ForwardStart
 from .products.lookback import Lookback as Lookback
 from .products.parts.door import reference_price as reference_price
+from .products.several.wrappers import Basket as Basket
+from .products.several.wrappers import BestOf as BestOf
+from .products.several.wrappers import WorstOf as WorstOf
 from .products.variance_option import VarianceOption as VarianceOption
 from .products.variance_swap import VarianceSwap as VarianceSwap
 from .schemes.contract import Grid as Grid

@@ -13,6 +13,8 @@ from numpy.typing import NDArray
 from pricer.market import Market
 from samplers.support.checks import FloatArray
 
+Columns = slice | Sequence[int] | NDArray[np.intp | np.bool_]
+
 
 @dataclass(frozen=True)
 class _Block:
@@ -23,16 +25,18 @@ class _Block:
         growth = market.growth(self.times)
         return growth[-1] / np.concatenate([[1.0], growth])
 
-    def on(self, columns: slice | Sequence[int] | NDArray[np.intp | np.bool_]) -> Self:
+    def on(self, columns: Columns) -> Self:
         """The same paths on some of their dates."""
         arrays = {item.name: getattr(self, item.name) for item in fields(self) if item.name != "weight"}
-        return replace(self, **{name: a.T[columns].T for name, a in arrays.items() if isinstance(a, np.ndarray)})
+        cut = {name: a for name, a in arrays.items() if isinstance(a, np.ndarray)}
+        return replace(self, **{name: (a.T[:, columns] if a.ndim > 2 else a.T[columns]).T for name, a in cut.items()})
 
 
 @dataclass(frozen=True)
 class Paths(_Block):
     """Simulated paths at `times`, in years, today left out. Each array is indexed (path, date).
 
+    With several underlyings they are indexed (path, date, asset).
     `variance` is a year's. Under SABR it is the square of the stochastic volatility sigma.
 
     >>> spot = np.array([[101.0, 98.0]])
@@ -46,13 +50,15 @@ class Paths(_Block):
     """The integral of `variance` from time 0."""
     jump_variation: FloatArray | None = None
     """The sum of squared jumps in the log spot from time 0, under a model that jumps."""
+    names: tuple[str, ...] = ()
+    """Of the assets, if there are several."""
 
     def until(self, times: FloatArray) -> "Paths":
         """The same paths on their first few dates, which are `times` to within rounding. All such share `running`."""
         arrays = (self.spot, self.variance, self.integrated_variance)
         jumps = None if self.jump_variation is None else self.jump_variation[:, : len(times)]
         spot, variance, integral = (array[:, : len(times)] for array in arrays)
-        shorter = Paths(times, spot, variance, integral, jumps)
+        shorter = Paths(times, spot, variance, integral, jumps, self.names)
         vars(shorter)["_summaries"] = vars(self).setdefault("_shared", {})
         return shorter
 

@@ -1,7 +1,7 @@
 """`ladder`: a trade's or a book's value over a grid of moves in the spot and the volatility."""
 
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import cache
 from itertools import product as every_pair
@@ -20,7 +20,7 @@ from pricer.engine.scenarios import Scenario
 from pricer.market import Market, PricingWarning
 from pricer.models import Model
 from pricer.products.contract import Payoff, Product
-from pricer.products.parts.door import as_payoff
+from pricer.products.parts.door import as_payoff, check_underlyings
 from pricer.risk.moves import checked_moves, moved
 from pricer.schemes.contract import Scheme
 from samplers.kernels.cache import Stopwatch
@@ -31,7 +31,7 @@ from samplers.support.progress import progress
 def ladder(
     product: Product | Payoff | Iterable[Trade],
     model: Model | ByMaturity,
-    market: Market | None = None,
+    market: Market | Mapping[str, Market] | None = None,
     *,
     spot_moves: Sequence[float] | FloatArray = (0.0,),
     vol_moves: Sequence[float] | FloatArray = (0.0,),
@@ -48,6 +48,7 @@ def ladder(
 
     spot_moves: relative to the spot. -0.1 is 10% down. The trade's own levels stay where they are.
     vol_moves: added to the volatility, both today's and the long run's. 0.05 is five points.
+    With several underlyings each move is made to all.
     The other arguments are those of `price` and `price_book`.
 
     >>> import pricer
@@ -68,7 +69,9 @@ def ladder(
         return [replace(each, peers=peers) for each in found]
 
     def struck(payoff: Payoff) -> Payoff:
-        return payoff.struck(scenario_at(payoff.times[-1]).market)
+        base = scenario_at(payoff.times[-1])
+        check_underlyings(payoff, base.model)
+        return payoff.struck(base.market)
 
     def value(place: int, held: Payoff | list[Trade]) -> Estimate:
         if isinstance(held, list):

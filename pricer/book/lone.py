@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Never
 
@@ -20,8 +20,9 @@ from pricer.market import Market, PricingWarning
 from pricer.models import Model
 from pricer.paths import Paths
 from pricer.products.contract import Payoff, Product, Setting
-from pricer.products.parts.door import as_payoff
+from pricer.products.parts.door import as_payoff, check_underlyings
 from pricer.risk.greeks import Greeks, warn_of_noise
+from pricer.risk.several import gathered
 from pricer.schemes.contract import Scheme
 from samplers.kernels.cache import Stopwatch
 from samplers.support.progress import progress
@@ -30,7 +31,7 @@ from samplers.support.progress import progress
 def price(
     product: Product | Payoff,
     model: Model,
-    market: Market,
+    market: Market | Mapping[str, Market],
     *,
     scheme: str | Scheme[Never] = "7L",
     paths: int | None = None,
@@ -46,6 +47,7 @@ def price(
     """Prices a product by Monte Carlo, in the spot's currency.
 
     product: one of the built-in products, or your own `Product`.
+    model, market: for several underlyings, a `Correlated` and a dict of markets by name.
     scheme: "7L", "qe", "euler", or an object of your own.
     paths, tolerance: the number of paths (2^17 by default), or the standard error to run to.
     steps: the least number of steps to maturity. By default the scheme chooses.
@@ -71,7 +73,7 @@ def priced(contract: Payoff, base: Scenario, options: Options) -> Result:
     pool = Pool(base, np.array(payoff.times), [Member(payoff, math.prod(contract.shape))])
     valuation = Valuation(pool, scheme, options, Greeks.asked_in(options))
     outcome, count = _run(valuation, base, options, payoff.is_certain)
-    greeks = {name: measured.greek() for name, measured in outcome.greeks.items()}
+    greeks = gathered({name: measured.greek() for name, measured in outcome.greeks.items()})
     warn_of_noise(greeks)
     return Result(
         outcome.verdict.estimate.value,
@@ -83,6 +85,7 @@ def priced(contract: Payoff, base: Scenario, options: Options) -> Result:
         stopwatch.seconds,
         greeks,
         statistics={name: means.estimate() for name, means in outcome.statistics.items()},
+        names=tuple(base.model.assets),
     )
 
 
@@ -95,6 +98,7 @@ def adapt(
         local = replace(options, paths=paths, tolerance=None, executor=None)
         return Simulation(model, market, dates, local, purpose=1).collect()
 
+    check_underlyings(payoff, model)
     model.check_market(market, payoff.times[-1])
     payoff.check(model, market)
     return payoff.adapt(Setting(model, market, options.steps, options.plain, independent_paths, peers=peers))

@@ -1,10 +1,10 @@
 """From trades to strips that are ready to value, with every fault and warning laid at its own trades."""
 
 import warnings
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import replace
 from functools import cache, partial
-from typing import Protocol, cast, runtime_checkable
+from typing import Protocol, runtime_checkable
 
 import numpy as np
 
@@ -20,6 +20,7 @@ from pricer.models import Model
 from pricer.models.fitted import warn_if_outside_fit
 from pricer.paths import Paths
 from pricer.products.contract import Payoff, Setting
+from pricer.products.parts.door import check_underlyings
 from samplers.support.progress import progress
 
 ScenarioAt = Callable[[float], Scenario]
@@ -32,10 +33,10 @@ class ByMaturity(Protocol):
     def at(self, maturity: float) -> tuple[Model, Market]: ...
 
 
-def scenarios(model: Model | ByMaturity, market: Market | None) -> ScenarioAt:
+def scenarios(model: Model | ByMaturity, market: Market | Mapping[str, Market] | None) -> ScenarioAt:
     """The model and market for each maturity. `model` may be a model file, which holds its own market."""
     if not isinstance(model, ByMaturity):
-        base = Scenario.checked(model, cast(Market, market))
+        base = Scenario.checked(model, market)
         return lambda maturity: base
     if market is not None:
         raise ValueError("A model file holds its own market, so leave market out.")
@@ -48,6 +49,7 @@ def faults(trades: Sequence[Trade], scenario_at: ScenarioAt) -> dict[int, str]:
     for place, trade in enumerate(trades):
         base = scenario_at(maturity := trade.payoff.times[-1])
         try:
+            check_underlyings(trade.payoff, base.model)
             base.model.check_market(base.market, maturity)
             trade.payoff.check(base.model, base.market)
         except ValueError as error:
@@ -59,7 +61,8 @@ def warn_of_setting(payoff: Payoff, base: Scenario) -> None:
     model, market, maturity = base.model, base.market, payoff.times[-1]
     if payoff.is_certain:
         return
-    warn_if_outside_fit(model, maturity)
+    for asset in base.assets:
+        warn_if_outside_fit(asset.model, maturity)
     if not payoff.bounded and model.has_heavy_tail(market, maturity) and model.has_heavy_tail(market, maturity, 2.0):
         warnings.warn(
             f"By {maturity:g} years the spot's variance is infinite or vast in this model (a moment explosion). If "

@@ -8,6 +8,7 @@ import numpy as np
 
 from pricer.engine.estimator import Estimate
 from pricer.engine.outcome import Greek
+from pricer.risk.several import by_name
 from samplers.support.checks import FloatArray, Numbers
 
 if TYPE_CHECKING:
@@ -44,15 +45,18 @@ class Result(_Printed):
     greeks: dict[str, Greek] = field(default_factory=dict)
     statistics: dict[str, Estimate] = field(default_factory=dict)
     """What else the product reports, such as an autocallable's call probabilities."""
+    names: tuple[str, ...] = ()
+    """Of several underlyings. Delta, gamma and vega then have one more axis, the last, in this order."""
 
     def to_frame(self) -> "DataFrame":
         """A pandas table with a row for each strike: the price, each Greek, and their standard errors."""
-        return _frame(Estimate(self.price, self.stderr), self.greeks)
+        return _frame(Estimate(self.price, self.stderr), by_name(self.greeks, self.names))
 
     def __str__(self) -> str:
         steps = f"{self.steps:,} step{'s' * (self.steps > 1)}"
         run = f"{self.scheme}: {self.paths:,} paths of {steps}, seed {self.seed}, {self.seconds:.3g} s"
-        return _listing(run, {"price": Estimate(self.price, self.stderr), **self.greeks, **self.statistics})
+        greeks = by_name(self.greeks, self.names)
+        return _listing(run, {"price": Estimate(self.price, self.stderr), **greeks, **self.statistics})
 
 
 @dataclass(frozen=True)
@@ -74,16 +78,20 @@ class BookResult(_Printed):
     seconds: float
     greeks: dict[str, Greek] = field(default_factory=dict)
     total_greeks: dict[str, Greek] = field(default_factory=dict)
+    names: tuple[str, ...] = ()
+    """As for `Result`."""
 
     def to_frame(self) -> "DataFrame":
         """A pandas table with a row for each trade, by id: the price, each Greek, and their standard errors."""
-        return _frame(Estimate(self.price, self.stderr), self.greeks).set_axis(list(self.ids)).rename_axis("id")
+        greeks = by_name(self.greeks, self.names)
+        return _frame(Estimate(self.price, self.stderr), greeks).set_axis(list(self.ids)).rename_axis("id")
 
     def __str__(self) -> str:
         run = f"{self.scheme}: {len(self.ids):,} trades on {self.paths:,} paths, seed {self.seed}, {self.seconds:.3g} s"
         rows = zip(self.ids[:_MOST_ROWS_SHOWN], self.price, self.stderr, strict=False)
         trades = _listing(run, {name: Estimate(value, stderr) for name, value, stderr in rows})
-        totals = {"total": self.total, **{f"total {name}": greek for name, greek in self.total_greeks.items()}}
+        greeks = by_name(self.total_greeks, self.names)
+        totals = {"total": self.total, **{f"total {name}": greek for name, greek in greeks.items()}}
         return _listing(trades + "\n..." * (len(self.ids) > _MOST_ROWS_SHOWN), totals)
 
 

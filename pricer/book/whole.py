@@ -3,7 +3,7 @@
 import math
 import warnings
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import astuple
 from typing import Never, cast
 
@@ -21,6 +21,7 @@ from pricer.engine.valuation import Valuation
 from pricer.market import Market, PricingWarning
 from pricer.models import Model
 from pricer.risk.greeks import Greeks, warn_of_noise
+from pricer.risk.several import gathered
 from pricer.schemes.contract import Scheme
 from samplers.kernels.cache import Stopwatch
 from samplers.support.checks import FloatArray
@@ -32,7 +33,7 @@ _MOST_FAULTS_SHOWN = 200
 def price_book(
     trades: Iterable[Trade],
     model: Model | ByMaturity,
-    market: Market | None = None,
+    market: Market | Mapping[str, Market] | None = None,
     *,
     scheme: str | Scheme[Never] = "7L",
     paths: int | None = None,
@@ -83,7 +84,7 @@ def priced_book(book: Sequence[Trade], scenario_at: ScenarioAt, options: Options
     for doubt, places in doubts.items():
         warnings.warn(f"{named(book, places)}: {doubt}", PricingWarning, stacklevel=3)
     (prices, stderrs, _), total = each.pop("price"), totals.pop("price")
-    warn_of_noise(totals)
+    warn_of_noise(totals := gathered(totals))
     return BookResult(
         tuple(trade.id for trade in book),
         prices,
@@ -94,8 +95,9 @@ def priced_book(book: Sequence[Trade], scenario_at: ScenarioAt, options: Options
         len(pools),
         options.seed,
         stopwatch.seconds,
-        greeks={name: Greek(values, errors, noisy == 1) for name, (values, errors, noisy) in each.items()},
+        greeks=gathered({name: Greek(values, errors, noisy == 1) for name, (values, errors, noisy) in each.items()}),
         total_greeks=totals,
+        names=tuple(pools[0].scenario.model.assets),
     )
 
 

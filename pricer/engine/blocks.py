@@ -33,6 +33,11 @@ def block_size(steps: int, width: int = 1) -> int:
     return power_of_two_within(max(min(_PATH_STEPS // steps, _MOST_VALUES // width), _FEWEST_PATHS))
 
 
+def load(steps: int, assets: int) -> int:
+    """The steps that a path counts for in a block's size. Each asset costs some calls, so a few count as one."""
+    return steps * max(assets // 3, 1)
+
+
 def power_of_two_within(limit: int) -> int:
     return 2 ** math.floor(math.log2(limit))
 

@@ -73,9 +73,10 @@ class Options:
 def scheme_for(scheme: str | Scheme[Never], model: Model) -> Scheme[Model]:
     """The scheme that the user names or gives, made to pay a market's cash dividends."""
     if isinstance(scheme, str):
-        schemes = model.schemes()
-        chosen = schemes[checks.one_of("scheme", scheme, schemes)]
-        return chosen if model.pays_dividends else WithDividends(chosen)
+        schemes = model.paying_schemes()
+        return schemes[checks.one_of("scheme", scheme, schemes)]
+    if model.assets:
+        raise ValueError('A scheme of your own cannot step several underlyings. Use "7L", "qe" or "euler".')
     if not isinstance(scheme, Scheme):
         raise ValueError(f"scheme must be a name, or an object with name, default_steps and prepare; got {scheme!r}.")
     return WithDividends(cast(Scheme[Model], scheme))

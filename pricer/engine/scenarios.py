@@ -27,16 +27,19 @@ class Scenario:
     """Other models and markets that the grid must suit, so that their runs share this one's paths."""
 
     @classmethod
-    def checked(cls, model: Model, market: Market) -> "Scenario":
+    def checked(cls, model: Model, market: object) -> "Scenario":
         if not isinstance(model, Model):
             raise ValueError(f"model must be one such as Heston(0.04, 1.5, 0.04, 0.5, -0.7), got {model!r}.")
-        if not isinstance(market, Market):
-            raise ValueError(f"market must be a Market, got {market!r}.")
-        return cls(model, market)
+        return cls(model, model.market_of(market))
+
+    @property
+    def assets(self) -> list["Scenario"]:
+        """Each underlying by itself."""
+        return [Scenario(model, self.market.assets[name]) for name, model in self.model.assets.items()] or [self]
 
     def scales(self, maturity: float) -> bool:
         """Whether the spot and the curves only scale a path."""
-        return self.model.transform_in(self.market, maturity) is not None
+        return self.model.scales_in(self.market, maturity)
 
 
 CHECK_WIDENING = 4

@@ -1,8 +1,8 @@
 """Paths for their own sake: `simulate`, and the stream of blocks behind it."""
 
 import os
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, fields
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, fields, replace
 from typing import Never
 
 import numpy as np
@@ -25,7 +25,7 @@ def advance(stepper: Stepper, normals: Normals, grid: Grid) -> Paths:
     """A stepper's paths on the dates that are looked at."""
     paths = stepper.advance(normals[: stepper.inputs])
     dates = np.count_nonzero(grid.observed)
-    if paths.spot.shape not in ((normals.shape[2], dates), (normals.shape[2], len(grid.times))):
+    if paths.spot.shape[: 2 + (not paths.names)] not in ((normals.shape[2], dates), (normals.shape[2], len(grid.times))):
         raise ValueError(
             f"A scheme's paths must be indexed (path, date), here ({normals.shape[2]}, {dates}); "
             f"got {paths.spot.shape}."
@@ -41,28 +41,27 @@ class _BlockOfPaths:
 
     def __call__(self, block: Block) -> Paths:
         paths = advance(self.stepper, self.stream.normals(block), self.grid)
-        return Paths(
-            paths.times, **{name: np.asfortranarray(array[: block.used]) for name, array in _arrays(paths).items()}
-        )
+        return replace(paths, **{name: np.asfortranarray(each[: block.used]) for name, each in _arrays(paths).items()})
 
 
 class Simulation:
     """A run that is ready to give its paths, block by block or all at once."""
 
-    def __init__(self, model: Model, market: Market, times: Iterable[When], options: Options, purpose: int = 0) -> None:
+    def __init__(self, model: Model, market: Market | Mapping[str, Market], times: Iterable[When], options: Options, purpose: int = 0) -> None:
         base, self.times = Scenario.checked(model, market), increasing_times("times", times, or_today=True)
         dates = tuple(time for time in self.times if time > 0) or (ONE_DAY,)
-        model.check_market(market, dates[-1])
+        model.check_market(base.market, dates[-1])
         self.scheme = scheme_for(options.scheme, model)
         self.grid = build_grid(dates, self.scheme, [base], options.steps)
         self.paths = options.paths or DEFAULT_PATHS
-        self._inputs = (model, market, options, purpose)
+        self.names = tuple(model.assets)
+        self._inputs = (model, base.market, options, purpose)
 
     def __iter__(self) -> Iterator[Paths]:
         model, market, options, purpose = self._inputs
         stepper = self.scheme.prepare(model, market, self.grid)
         stream = STREAMS[options.random](options.seed, stepper.inputs, self.grid.steps, purpose)
-        span = blocks.Blocks(blocks.block_size(len(self.grid.times)), 0, self.paths)
+        span = blocks.Blocks(blocks.block_size(blocks.load(len(self.grid.times), len(self.names))), 0, self.paths)
         with progress(self.paths, "paths") as report:
             for paths in blocks.run(_BlockOfPaths(stepper, self.grid, stream), span, options, batch=1):
                 if self.times[0] == 0:
@@ -72,7 +71,7 @@ class Simulation:
 
     def collect(self) -> Paths:
         dates = np.array(self.times)
-        needed, available = 3 * 8 * self.paths * len(dates), _memory()
+        needed, available = 3 * 8 * self.paths * len(dates) * (len(self.names) or 1), _memory()
         if needed > available:
             raise ValueError(
                 f"{self.paths:,} paths on {len(dates):,} dates need {needed / 1e9:,.1f} GB, and this machine has "
@@ -83,15 +82,15 @@ class Simulation:
         for paths in self:
             for name, array in _arrays(paths).items():
                 if name not in whole:
-                    whole[name] = np.empty((len(dates), self.paths)).T
+                    whole[name] = np.empty((self.paths, *array.shape[1:]), order="F")
                 whole[name][done : done + len(array)] = array
             done += len(paths.spot)
-        return Paths(dates, **whole)
+        return Paths(dates, **whole, names=self.names)
 
 
 def simulate(
     model: Model,
-    market: Market,
+    market: Market | Mapping[str, Market],
     times: Iterable[When],
     *,
     paths: int = DEFAULT_PATHS,
@@ -102,7 +101,7 @@ def simulate(
     threads: int | None = None,
     executor: Executor | None = None,
 ) -> Paths:
-    """Spot, variance and integrated variance at `times`, each indexed (path, time).
+    """Spot, variance and integrated variance at `times`, each indexed (path, time), and then by any assets.
 
     times: increasing years or tenors, of which the first may be 0. The other arguments are those of `price`.
 
@@ -116,7 +115,7 @@ def simulate(
 
 def _arrays(paths: Paths) -> dict[str, FloatArray]:
     arrays = {item.name: getattr(paths, item.name) for item in fields(paths) if item.name != "times"}
-    return {name: array for name, array in arrays.items() if array is not None}
+    return {name: array for name, array in arrays.items() if isinstance(array, np.ndarray)}
 
 
 def _memory() -> float:

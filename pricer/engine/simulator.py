@@ -30,7 +30,7 @@ class Simulator:
     def source(self, scenario: Scenario) -> Scenario:
         """The scenario to simulate for this one, with its stepper made ready."""
         scenario = replace(scenario, rough=scenario.rough and self._has_tables)
-        if self.scales and not scenario.start and self.is_gaussian(self.base):
+        if self.scales and not scenario.start and (self.is_gaussian(self.base) or self.base.model.assets):
             scenario = replace(scenario, market=self.base.market, window=0.0)
         if scenario not in self._steppers:
             self._keep(scenario, self._prepared(scenario))
@@ -111,7 +111,7 @@ def scaled_paths(
     paths: Paths, ratios: FloatArray, window: int, law: GaussianPaths | None
 ) -> tuple[Paths, FloatArray | None]:
     """The same for paths, with each one's weight. A window needs their law."""
-    spot = paths.spot.T * ratios[:, None]
+    spot = paths.spot.T * ratios.T[..., None]
     if not window or law is None:
         return replace(paths, spot=spot.T), None
     last = window - 1

@@ -46,7 +46,8 @@ def judged(
     if not thin.any() or base.model.deviation(base.market, maturity) == 0:
         return controlled, Verdict(estimate, np.zeros(thin.shape))
     unseen = np.where(thin, np.resize(bound(), thin.shape), 0.0)
-    is_small = unseen <= np.maximum(max(tolerance / 4, _NEGLIGIBLE * abs(base.market.spot)), estimate.stderr)
+    negligible = _NEGLIGIBLE * min(1.0 if base.model.assets else np.inf, np.abs(base.market.spot).min())
+    is_small = unseen <= np.maximum(max(tolerance / 4, negligible), estimate.stderr)
     stderr = np.hypot(estimate.stderr, np.where(is_small, unseen, 0.0))
     estimate = Estimate(estimate.value, stderr if stderr.ndim else float(stderr))
     return controlled, Verdict(estimate, np.where(is_small, 0.0, unseen))
@@ -54,8 +55,9 @@ def judged(
 
 def unmet_jumps(base: Scenario, maturity: float, paths: int) -> str:
     """A warning if the model's jumps are too rare for this many paths, or else nothing."""
-    chance = base.model.jumps.intensity * maturity
-    if chance < _NO_CHANCE or chance * paths >= _JUMPS_TO_MEET:
+    chances = [each.model.jumps.intensity * maturity for each in base.assets]
+    chance = min((each for each in chances if each >= _NO_CHANCE), default=np.inf)
+    if chance * paths >= _JUMPS_TO_MEET:
         return ""
     return (
         f"Only {chance * paths:.2g} of the {paths:,} paths can be expected to jump, so the price may be off by more "

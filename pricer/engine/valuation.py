@@ -75,7 +75,8 @@ class Valuation:
 
     def run(self, span: range, options: Options, report: Callable[[int], object], total: list[Sums]) -> list[Sums]:
         """Adds the paths with these numbers to `total`, which may be empty, in the order of their blocks."""
-        steps, is_lone = len(self.grid.times), len(self._members) == 1
+        steps = blocks.load(len(self.grid.times), len(self._simulator.base.model.assets))
+        is_lone = len(self._members) == 1
         size = blocks.block_size(steps, max(member.width for member in self._members))
         if not is_lone:
             size = max(size, min(_POOL_PATHS, blocks.power_of_two_within(_POOL_PATH_STEPS // steps)))

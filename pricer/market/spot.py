@@ -2,7 +2,7 @@
 
 import copy
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Self, cast, overload
 
@@ -141,6 +141,19 @@ class Market:
         ex_dates, amounts = np.reshape(self._dividends(), (-1, 2)).T
         totals = np.append(0.0, np.cumsum(amounts / self._growth(ex_dates)))
         return totals[np.searchsorted(ex_dates, in_years(time) + SAME_TIME, side="right")]
+
+    @property
+    def assets(self) -> Mapping[str, "Market"]:
+        """Each underlying's own market, by name, if there are several."""
+        return {}
+
+    def with_asset(self, name: str, market: "Market") -> "Market":
+        """The markets of several underlyings, with one replaced."""
+        raise NotImplementedError
+
+    def each(self, change: Callable[["Market"], "Market"]) -> "Market":
+        """The market with this change made to every underlying's."""
+        return change(self)
 
     def without_cash_dividends(self) -> Self:
         """The same spot and curves."""

@@ -19,6 +19,7 @@ from pricer.market import Market, warn_if_percentage
 from pricer.market.dates import Schedule
 from pricer.paths import Paths
 from pricer.schemes.contract import Scheme
+from pricer.schemes.layers.dividends import WithDividends
 from samplers.support import checks
 from samplers.support.checks import FloatArray
 
@@ -125,6 +126,21 @@ class Model(ABC):
     def schemes(self) -> Mapping[str, Scheme[Self]]:
         """By name, with the default under "7L". Import them here, so that a command's help loads no compiler."""
 
+    def paying_schemes(self) -> Mapping[str, Scheme[Self]]:
+        """`schemes`, made to pay a market's cash dividends."""
+        return {name: WithDividends(scheme) for name, scheme in self.schemes().items()}
+
+    def market_of(self, given: object) -> Market:
+        """What a user gave as the market, checked."""
+        if not isinstance(given, Market) or given.assets:
+            several = " A dict of markets needs a Correlated model." * isinstance(given, Mapping)
+            raise ValueError(f"market must be a Market, got {given!r}.{several}")
+        return given
+
+    def scales_in(self, market: Market, maturity: float) -> bool:
+        """Whether the spot and the curves only scale a path."""
+        return self.transform_in(market, maturity) is not None
+
     def check_market(self, market: Market, maturity: float) -> None:
         checks.positive("spot", market.spot)
         self.check_dividends(market, maturity)
@@ -149,6 +165,27 @@ class Model(ABC):
     def statistics(self, paths: Paths, market: Market) -> dict[str, FloatArray]:
         """Values for each path that check the simulation. Their means join a lone product's `statistics`."""
         return {}
+
+    # Several underlyings.
+
+    @property
+    def assets(self) -> Mapping[str, "Model"]:
+        """Each underlying's own model, by name, if there are several."""
+        return {}
+
+    @property
+    def correlations(self) -> FloatArray:
+        """The matrix of those of the `assets`."""
+        return np.ones((1, 1))
+
+    def with_assets(self, assets: Mapping[str, "Model"], correlations: FloatArray) -> Self:
+        """A model of several underlyings, with other parts that are known to be valid."""
+        raise NotImplementedError
+
+    @property
+    def diffusion(self) -> Dynamics | None:
+        """The Heston model whose steps its paths are made from. Without one it cannot be correlated with others."""
+        return self.transform
 
     # The law of its spot.
 

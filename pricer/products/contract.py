@@ -66,6 +66,10 @@ class Payoff(ABC):
     """Whether `present_value` is known not to jump as a path moves."""
     is_certain: ClassVar[bool] = False
     """Whether its amounts are known, so that the paths do not matter."""
+    takes_one: ClassVar[bool] = True
+    """Whether it can be priced on one underlying."""
+    takes_several: ClassVar[bool] = False
+    """Whether it reads paths that are indexed (path, date, asset)."""
     _known: Sequence[Control] = ()
     _bound: Callable[[], Numbers] | None = None
 
@@ -136,6 +140,10 @@ class Payoff(ABC):
     def spot_scale(self, deviation: Callable[[float], float], spot: float) -> float:
         """The move in today's spot over which the price bends, given the spot's deviation by any time."""
         return deviation(self.times[0])
+
+    def room(self, market: Market, name: str) -> tuple[float, float]:
+        """`live_range` for one of several underlyings, with the others held."""
+        return -math.inf, math.inf
 
     def largest_spot_bump(self, market: Market) -> float:
         """As a fraction of the spot."""

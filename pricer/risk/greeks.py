@@ -12,11 +12,12 @@ import numpy as np
 from pricer.engine.options import Options
 from pricer.engine.outcome import Greek
 from pricer.engine.scenarios import CHECK_WIDENING, Method, Scenario, Sensitivity, Stencil
-from pricer.market import PricingWarning, Rate, ZeroCurve
+from pricer.market import Market, PricingWarning, Rate, ZeroCurve
 from pricer.market.spot import LaterMarket
 from pricer.models import Model
 from pricer.models.contract import Parameter
 from pricer.products.contract import Payoff
+from pricer.risk import several
 from pricer.risk.differences import slope, total
 from pricer.risk.spot import delta_and_gamma
 from samplers.support.checks import FloatArray
@@ -28,6 +29,9 @@ MAIN = ("delta", "gamma", "vega", "rho", "theta")
 _PARAMETER_BUMPS = {"conditional": 0.008, "smooth": 0.016, "rough": 0.03}  # Of the parameter's size.
 _TIME_BUMPS = {"conditional": 0.005, "smooth": 0.02, "rough": 0.1}  # Of the time to the first date.
 _RATE_BUMPS = {"conditional": 0.001, "smooth": 0.01, "rough": 0.03}  # The forward's move, in deviations.
+_WIDER_AMONG_SEVERAL = 4.0  # Nothing is smoothed there, and one asset's variance moves the price little.
+
+_Makers = Iterator[tuple[str, Callable[[], Sensitivity]]]
 
 
 @dataclass(frozen=True)
@@ -46,16 +50,14 @@ class Greeks:
         return cls(names, options.plain, holds_jumps=isinstance(options.scheme, str)) if names else None
 
     def __call__(self, payoff: Payoff, base: Scenario, method: Method) -> dict[str, Sensitivity]:
-        makers = dict(self._makers(payoff, base, method))
+        makers = dict((self._makers_of_several if base.model.assets else self._makers)(payoff, base, method))
         asked = {name: [key for key in makers if _answers_to(key, name)] for name in self.names}
         for name in (name for name, keys in asked.items() if not keys):
-            raise ValueError(_why_not(name, base.model, [key for key in makers if "[" not in key]))
+            raise ValueError(_why_not(name, base.model, [*dict.fromkeys(several.kind_of(key) for key in makers if _answers_to(key, "all"))]))
         with warnings.catch_warnings(action="ignore"):  # The user has been warned of these values once.
             return {key: make() for key, make in makers.items() if any(key in keys for keys in asked.values())}
 
-    def _makers(
-        self, payoff: Payoff, base: Scenario, method: Method
-    ) -> Iterator[tuple[str, Callable[[], Sensitivity]]]:
+    def _makers(self, payoff: Payoff, base: Scenario, method: Method) -> _Makers:
         model, maturity = base.model, payoff.times[-1]
         parameters, (level, per_unit) = model.parameters(), model.vega()
         kind = (
@@ -84,7 +86,7 @@ class Greeks:
                 yield f"rho[{time:.6g}]", partial(_rho, base, kind, maturity, place)
 
     def _parameter(
-        self, base: Scenario, kind: str, maturity: float, name: str, parameter: Parameter, only: int | None = None
+        self, base: Scenario, kind: str, maturity: float, name: str, parameter: Parameter, only: int | None = None, wider: float = 1.0
     ) -> Sensitivity:
         """Moves one piece of a parameter, or all of them. Those at a bound can only move away from it."""
         values = np.asarray(base.model.parameter(name))
@@ -109,11 +111,8 @@ class Greeks:
         first = min([payoff.first_date, *base.model.changes, *ex_dates])
 
         def moved(move: float) -> Scenario:
-            return (
-                replace(base, market=LaterMarket(**vars(base.market), start=move), start=move, until=first)
-                if move
-                else base
-            )
+            market = base.market.each(lambda own: LaterMarket(**vars(own), start=move))
+            return replace(base, market=market, start=move, until=first) if move else base
 
         return self._with_jumps(slope(moved, _TIME_BUMPS[kind] * first, payoff.times[-1] / 10), base, first)
 
@@ -139,8 +138,10 @@ class Greeks:
 
 
 def _rho(base: Scenario, kind: str, maturity: float, pillar: int | None = None) -> Sensitivity:
-    model, market = base.model, base.market
-    deviation = model.deviation(market, maturity) / (abs(market.spot) + model.shift or math.inf)
+    deviation = min(
+        each.model.deviation(each.market, maturity) / (abs(each.market.spot) + each.model.shift or math.inf)
+        for each in base.assets
+    )
     bump = _RATE_BUMPS[kind] * min(max(deviation, 0.01), 1.0) / maturity
 
     def shifted(rate: Rate, move: float) -> Rate:
@@ -148,14 +149,21 @@ def _rho(base: Scenario, kind: str, maturity: float, pillar: int | None = None) 
             return rate + move
         return replace(rate, rates=rate.rates + move * np.array([pillar in (None, n) for n in range(len(rate.rates))]))
 
-    def moved(move: float) -> Scenario:
+    def changed(move: float, market: Market) -> Market:
         dividend = shifted(market.dividend, move) if market.is_forward else market.dividend
-        return replace(base, market=replace(market, rate=shifted(market.rate, move), dividend=dividend))
+        return replace(market, rate=shifted(market.rate, move), dividend=dividend)
 
-    return slope(moved, bump, 0.01)
+    return slope(lambda move: replace(base, market=base.market.each(partial(changed, move))), bump, 0.01)
+
+
+def _by_pillar(base: Scenario, method: Method, maturity: float) -> _Makers:
+    if isinstance(curve := base.market.rate, ZeroCurve) and all(each.market.rate == curve for each in base.assets):
+        for place, time in enumerate(curve.pillars):
+            yield f"rho[{time:.6g}]", partial(_rho, base, method, maturity, place)
 
 
 def _answers_to(key: str, name: str) -> bool:
+    key = several.kind_of(key)
     if name in ("pieces", "pillars"):
         return "[" in key and key.startswith("rho[") == (name == "pillars")
     return key == name or (name == "all" and "[" not in key)
@@ -164,6 +172,8 @@ def _answers_to(key: str, name: str) -> bool:
 def _why_not(name: str, model: Model, known: list[str]) -> str:
     if name == "pieces":
         return f"greeks cannot be split by pieces: this {model.name} model has none."
+    if name == "d_correlation" and model.assets:
+        return "d_correlation moves every pair alike, and no such move leaves this matrix a correlation matrix."
     if name == "pillars":
         return "greeks cannot be split by pillars: the rate is one number, not a curve."
     return f"greeks must be True, False, or some of {', '.join(known)}, all, pieces and pillars; got {name!r}."

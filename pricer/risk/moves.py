@@ -23,7 +23,7 @@ def checked_moves(spot_moves: ArrayLike, vol_moves: ArrayLike) -> tuple[list[flo
 def moved(base: Scenario, spot_move: float, vol_move: float) -> Scenario:
     with warnings.catch_warnings(action="ignore"):  # The user has been warned of these values once.
         model = base.model.with_volatility_moved(vol_move, base.market) if vol_move else base.model
-        market = replace(base.market, spot=base.market.spot * (1 + spot_move))
+        market = base.market.each(lambda own: replace(own, spot=own.spot * (1 + spot_move)))
     return Scenario(mark_fitted(model, fitted_expiries(base.model)), market)
 
 

@@ -42,6 +42,8 @@ class Grid:
     start: float = 0.0
     """When the paths leave the spot and the initial variance. Theta moves it, and the market's own today with it."""
     jumps: HeldJumps | None = None
+    is_driven: bool = False
+    """Whether a stepper's first input is to be the spot's Brownian motion, as among several assets."""
 
     @property
     def steps(self) -> FloatArray:

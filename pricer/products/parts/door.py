@@ -1,5 +1,7 @@
 """Where a user's product comes in: it is fitted to `Payoff` once, so that nothing further in has to probe it."""
 
+from typing import ClassVar
+
 import numpy as np
 
 from pricer.market import Market
@@ -24,6 +26,19 @@ def as_payoff(product: Product | Payoff) -> Payoff:
     return _Own(product).in_force()
 
 
+def check_underlyings(payoff: Payoff, model: Model) -> None:
+    if model.assets and not payoff.takes_several:
+        raise ValueError(
+            f"The product is on one underlying, and the model has {len(model.assets)}. Wrap it in WorstOf, BestOf or "
+            'Basket, or give its term sheet on = "worst", "best" or "basket".'
+        )
+    if not (model.assets or payoff.takes_one):
+        raise ValueError(
+            f"The product is on several underlyings, and {model.name} is a model of one. Use Correlated, or "
+            "--model NAME=FILE for each."
+        )
+
+
 def reference_price(product: Product, model: Model, market: Market) -> Numbers:
     """The price without simulation, shaped like the strike. A ValueError says so if there is no formula.
 
@@ -41,7 +56,8 @@ def reference_price(product: Product, model: Model, market: Market) -> Numbers:
 
 
 def reference_or_none(product: Product | Payoff, model: Model, market: Market) -> Numbers | None:
-    payoff = as_payoff(product)
+    payoff, market = as_payoff(product), model.market_of(market)
+    check_underlyings(payoff, model)
     model.check_market(market, payoff.times[-1])
     value = payoff.reference(model, market)
     return value if value is None or np.ndim(value) else float(value)
@@ -49,6 +65,8 @@ def reference_or_none(product: Product | Payoff, model: Model, market: Market) -
 
 class _Own(Payoff):
     """Takes over whichever of `Payoff`'s members the user's object has."""
+
+    takes_several: ClassVar[bool] = True
 
     def __init__(self, product: Product) -> None:
         self._product, self._times = product, increasing_times("dates", product.dates(), or_today=True)

@@ -7,7 +7,8 @@ import math
 
 from pricer.analytic.heston.dynamics import Dynamics
 from pricer.market import Market
-from pricer.schemes.contract import Grid, Normals
+from pricer.schemes.contract import Grid, Normals, Stepper
+from pricer.schemes.heston.driven import plainly
 from pricer.schemes.heston.stepper import Calendar, HestonStepper, State, parameters_by_step, record, reset
 from pricer.schemes.tables.cells import CHUNK
 from samplers.kernels.compiled import kernel
@@ -20,8 +21,8 @@ class HestonEuler:
     def default_steps(self, model: Dynamics, market: Market, maturity: float) -> int:
         return max(1, math.ceil(maturity / 0.01 - 1e-9))
 
-    def prepare(self, model: Dynamics, market: Market, grid: Grid) -> HestonStepper:
-        return _Stepper(model, market, grid)
+    def prepare(self, model: Dynamics, market: Market, grid: Grid) -> Stepper:
+        return plainly(_Stepper(model, market, grid), model, grid)
 
 
 class _Stepper(HestonStepper):

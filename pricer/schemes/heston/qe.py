@@ -12,7 +12,8 @@ from scipy.special import exprel, log_ndtr
 
 from pricer.analytic.heston.dynamics import Dynamics
 from pricer.market import Market
-from pricer.schemes.contract import Grid, Normals
+from pricer.schemes.contract import Grid, Normals, Stepper
+from pricer.schemes.heston.driven import plainly
 from pricer.schemes.heston.stepper import Calendar, HestonStepper, State, parameters_by_step, record, reset, workspace
 from pricer.schemes.tables.cells import CHUNK, Singles
 from samplers.kernels.compiled import inline, kernel
@@ -36,8 +37,8 @@ class HestonQE:
         )
         return max(8, math.ceil(maturity * rate - 1e-9))
 
-    def prepare(self, model: Dynamics, market: Market, grid: Grid) -> HestonStepper:
-        return _Stepper(model, market, grid)
+    def prepare(self, model: Dynamics, market: Market, grid: Grid) -> Stepper:
+        return plainly(_Stepper(model, market, grid), model, grid)
 
 
 class _Stepper(HestonStepper):

@@ -13,7 +13,7 @@ import numpy as np
 from pricer.analytic.heston.dynamics import Dynamics
 from pricer.market import Market
 from pricer.schemes.contract import Grid, Normals
-from pricer.schemes.heston import plan
+from pricer.schemes.heston import driven, plan
 from pricer.schemes.heston.step import LAYOUT, Records, run_steps
 from pricer.schemes.heston.stepper import HestonStepper, State, workspace
 from pricer.schemes.heston.steps import Steps
@@ -95,6 +95,10 @@ class SevenLeagueStepper(HestonStepper):
             spreads[share.steps], share_of_step[share.steps] = share.spreads(), n
         layouts = cast(Records, np.array([self._shelf.layout(share) for share in shares], LAYOUT))
         self._arrays = steps.coefficients, spreads, share_of_step, layouts, self._shelf.values
+        self._mixing = driven.NO_SHARES
+        if grid.is_driven:
+            self.variance_inputs = 3
+            self._mixing = driven.shares_by_step(model, grid, 2 * steps.lam_per_v, 2 * steps.true_s0)
 
     def near(self, model: Dynamics, market: Market, grid: Grid) -> "SevenLeagueStepper":
         """The stepper for a bumped model, market or grid, on this one's axes and with the tables that stay the same.
@@ -114,7 +118,4 @@ class SevenLeagueStepper(HestonStepper):
         return SevenLeagueStepper(*self._inputs, self._steps, shares, is_rough=True)
 
     def run(self, state: State, normals: Normals, out: FloatArray) -> None:
-        coefficients, spreads, shares, layouts, tables = self._arrays
-        run_steps(
-            *state, *workspace.lookup, normals, coefficients, spreads, shares, layouts, tables, self.calendar, out
-        )
+        run_steps(*state, *workspace.lookup, workspace.mixed, normals, self._mixing, *self._arrays, self.calendar, out)

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pricer.schemes.contract import Normals
+from pricer.schemes.heston.driven import mix
 from pricer.schemes.heston.stepper import Calendar, record, reset
 from pricer.schemes.tables.cells import CHUNK, Singles, corners_of, fetch
 from pricer.schemes.tables.nodes import REACH, cell, lerp
@@ -60,7 +61,9 @@ def run_steps(
     places: NDArray[np.int32],
     corners: Singles,
     scratch: Singles,
+    mixed: Singles,
     normals: Normals,
+    mixing: Singles,
     coefficients: Records,
     spreads: FloatArray,
     shares: NDArray[np.intp],
@@ -71,6 +74,7 @@ def run_steps(
 ) -> None:
     """Each step has `coefficients`, a share, which picks its layout, and a spread, which scales the integral's
     departures if it borrows the table of a nearly equal step. Arrays come singly, so LLVM knows they are disjoint.
+    A driven step has a row of `mixing` too.
     """
     state = v, total, x, rest = variance, integral, log_spot, residual
     start, end, area, surprise = scratch[_START:], scratch[_END:], scratch[_AREA:], scratch[_SURPRISE:]
@@ -92,6 +96,9 @@ def run_steps(
 
             for i in range(count):
                 start[i] = v[i]
+            if len(mixing):
+                mix(mixing[step], start, normals, step, first, count, mixed)
+                z1, z2, z3 = mixed, normals[2, step, first:], mixed[CHUNK:]
             for i in range(count):
                 index, down[i] = locate(on_lam_axis * start[i], lam_axis)
                 node, along[i] = cell(z1[i], per_unit1)

@@ -38,6 +38,8 @@ class _Workspace(threading.local):
         self.state = cast(State, tuple(_aligned(CHUNK, np.float64) for _ in range(4)))
         self.lookup = _aligned(CHUNK, np.int32), _aligned(4 * CHUNK, np.float32), _aligned(8 * CHUNK, np.float32)
         """For a scheme with tables: each path's place in one, its cell's corners, and eight rows of scratch."""
+        self.mixed = _aligned(2 * CHUNK, np.float32)
+        """For a driven step: the variance's normals, and the spot's."""
 
 
 def _aligned(size: int, dtype: type[Scalar]) -> NDArray[Scalar]:

@@ -1,0 +1,131 @@
+"""A combination of assets as a product sees it: the paths and the model of one spot."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import cache
+from typing import ClassVar, Self
+
+import numpy as np
+
+from pricer.market import Market
+from pricer.market.dates import SAME_TIME
+from pricer.models import Model
+from pricer.paths import Columns, Paths
+from pricer.products.several.combination import Combination
+from pricer.schemes.contract import Scheme
+from samplers.support import checks
+from samplers.support.checks import FloatArray
+
+
+@dataclass(frozen=True)
+class OneSpot(Model):
+    """It has no formula and no known mean, so a product uses neither. It is never simulated: its assets are."""
+
+    name: ClassVar[str] = "several underlyings"
+
+    combination: Combination
+    model: Model
+    markets: Market
+
+    def vega(self) -> tuple[str, float]:
+        return self.model.vega()
+
+    def variance_today(self, market: Market) -> float:
+        variances = np.array([model.variance_today(own) for model, own in self._assets])
+        return float(self.combination.variance(np.asarray(self.markets.spot), variances, self.model.correlations))
+
+    def schemes(self) -> Mapping[str, Scheme[Self]]:
+        return {}
+
+    def check_strike(self, strike: float) -> None:
+        if not self.combination.is_spread:
+            super().check_strike(strike)
+
+    def deviation(self, market: Market, time: float) -> float:
+        spots = np.asarray(self.markets.spot)
+        variances = (np.array([model.deviation(own, time) for model, own in self._assets]) / spots) ** 2
+        size = np.abs(self.combination.parts(spots)).sum() if self.combination.is_spread else market.spot
+        return float(size * np.sqrt(self.combination.variance(spots, variances, self.model.correlations)))
+
+    @property
+    def is_martingale(self) -> bool:
+        return False
+
+    def has_heavy_tail(self, market: Market, maturity: float, order: float = 3.0) -> bool:
+        return self.model.has_heavy_tail(self.markets, maturity, order)
+
+    def watching(self, market: Market, maturity: float) -> tuple[float, float]:
+        if self.combination.is_spread:
+            raise ValueError("A basket with a negative weight cannot be watched daily or continuously. Give dates.")
+        steps, variance = np.max([model.watching(own, maturity) for model, own in self._assets], axis=0)
+        return steps, variance
+
+    def skews(self, times: FloatArray) -> FloatArray:
+        return np.mean([model.skews(times) for model, _ in self._assets], axis=0)
+
+    @property
+    def _assets(self) -> list[tuple[Model, Market]]:
+        return [(model, self.markets.assets[name]) for name, model in self.model.assets.items()]
+
+
+class CombinedPaths(Paths):
+    """Few products read more than the spot, so the other arrays are worked out on first use."""
+
+    _makers: Mapping[str, Callable[[], FloatArray]]
+    _assets: Callable[[], Paths]
+    _combination: Combination
+
+    @classmethod
+    def of(cls, assets: Paths, combination: Combination, markets: Market, correlations: FloatArray) -> "CombinedPaths":
+        spots = assets.spot.T
+
+        def before() -> FloatArray:
+            drops = np.zeros((*spots.shape[:2], 1))
+            for row, market in zip(drops, markets.assets.values(), strict=True):
+                for time, amount in market.dividends_until(float(assets.times[-1])):
+                    row[np.abs(assets.times - time) <= SAME_TIME] += amount
+            return combination.level(np.where(spots > 0, spots + drops, spots)).T
+
+        def integrated_variance() -> FloatArray:
+            """Each step takes the assets' shares from its middle."""
+            today = np.broadcast_to(np.asarray(markets.spot)[:, None, None], spots[:, :1].shape)
+            middles = spots + np.concatenate([today, spots[:, :-1]], axis=1)
+            steps = np.maximum(np.diff(assets.integrated_variance.T, axis=1, prepend=0.0), 0.0)
+            return combination.variance(middles, steps, correlations).cumsum(axis=0).T
+
+        makers = {
+            "variance": lambda: combination.variance(spots, assets.variance.T, correlations).T,
+            "integrated_variance": integrated_variance,
+            "_before": before,
+        }
+        return cls._lazy(assets.times, combination.level(spots).T, makers, lambda: assets, combination)
+
+    @classmethod
+    def _lazy(
+        cls,
+        times: FloatArray,
+        spot: FloatArray,
+        makers: Mapping[str, Callable[[], FloatArray]],
+        assets: Callable[[], Paths],
+        combination: Combination,
+    ) -> Self:
+        paths = object.__new__(cls)
+        checks.store(paths, times=times, spot=spot, _makers=makers, _assets=assets, _combination=combination)
+        return paths
+
+    def __getattr__(self, name: str) -> FloatArray:
+        if name not in vars(self).get("_makers", ()):
+            raise AttributeError(name)
+        return vars(self).setdefault(name, self._makers[name]())
+
+    def on(self, columns: Columns) -> Self:
+        def cut(name: str) -> Callable[[], FloatArray]:
+            return lambda: getattr(self, name).T[columns].T
+
+        makers = {name: cut(name) for name in self._makers}
+        assets = cache(lambda: self._assets().on(columns))
+        return self._lazy(self.times[columns], cut("spot")(), makers, assets, self._combination)
+
+    def state(self, date: int, chosen: Columns = slice(None)) -> FloatArray:
+        assets = self._assets()
+        return self._combination.state(assets.spot.T[:, date][:, chosen], assets.variance.T[:, date][:, chosen])
