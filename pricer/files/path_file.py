@@ -3,11 +3,16 @@
 Version 1 has one record for each path and date: time, spot, variance, integrated_variance and, under Bates,
 jump_variation. A .npy file holds them as a structured array indexed (path, date), whose first field's title gives the
 version. A CSV file has a line for each, after a path number; its header line stands for the version.
+
+Version 2 is written only for several underlyings, and has a record for each path, date and asset. The array is indexed
+in that order, and its title lists the assets' names. A CSV line has the name after the path number.
 """
 
+import json
 import os
 import shutil
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import cycle
 from pathlib import Path
 from typing import IO
 
@@ -20,16 +25,18 @@ from samplers.support.atomic import replacing, writable
 _Records = NDArray[np.void]
 
 _VERSION = "seven-league paths 1"
+_SEVERAL = "seven-league paths 2 "  # The names follow, in JSON.
 _FIELDS = ("time", "spot", "variance", "integrated_variance", "jump_variation")
+_NOT_TEXT = ("=", "+", "-", "@", "\t", "\r", "'")
 _BYTES_A_RECORD = {".npy": 32, ".csv": 75}  # Four float64s, or their text at full precision.
 
 
-def check_room(path: str | os.PathLike[str], paths: int, dates: int) -> None:
-    """Fails before the work if the file cannot be written or would not fit."""
+def check_room(path: str | os.PathLike[str], paths: int, records: int) -> None:
+    """Fails before the work if the file cannot be written, or would not fit with this many records a path."""
     target = writable(path)
     if (size := _BYTES_A_RECORD.get(target.suffix.lower())) is None:
         raise ValueError(f"The name of a file of paths must end in .npy or .csv, got {path}.")
-    if (needed := size * paths * dates) > (free := shutil.disk_usage(target.parent).free):
+    if (needed := size * paths * records) > (free := shutil.disk_usage(target.parent).free):
         raise ValueError(f"{path} would take {needed / 1e9:,.1f} GB, and its disk has {free / 1e9:,.1f} GB free.")
 
 
@@ -47,7 +54,8 @@ def written(path: str | os.PathLike[str], blocks: Iterable[Paths], paths: int) -
 def read_paths(path: str | os.PathLike[str]) -> Paths:
     """The paths that `pricer simulate --output` wrote. A .npy file is mapped, so it may be larger than memory.
 
-    `path` names a .npy or .csv file. The times are in years, and the other arrays are indexed (path, date).
+    `path` names a .npy or .csv file. The times are in years, and the other arrays are indexed (path, date),
+    and then by any assets.
 
         paths = pricer.read_paths("paths.npy")
         mean_final_spot = paths.spot[:, -1].mean()
@@ -57,7 +65,18 @@ def read_paths(path: str | os.PathLike[str]) -> Paths:
         records = _read_csv(file) if file.suffix.lower() == ".csv" else _read_npy(file)
     except (ValueError, EOFError) as error:
         raise ValueError(f"{path} is damaged, or is not a file of paths that this release reads: {error}") from None
-    return Paths(np.array(records["time"][0]), *(records[name] for name in _names(records) if name in _FIELDS[1:]))
+    arrays = {name: records[name] for name in _names(records) if name in _FIELDS[1:]}
+    times = np.array(records["time"][0]).reshape(records.shape[1], -1)[:, 0]
+    return Paths(times, **arrays, names=_assets(records))
+
+
+def _title(assets: Sequence[str]) -> str:
+    return _SEVERAL + json.dumps(list(assets)) if assets else _VERSION
+
+
+def _assets(records: _Records) -> tuple[str, ...]:
+    titles = [key for key in records.dtype.fields or () if key.startswith(_SEVERAL)]
+    return tuple(json.loads(titles[0].removeprefix(_SEVERAL))) if titles else ()
 
 
 def _names(records: _Records) -> tuple[str, ...]:
@@ -66,8 +85,8 @@ def _names(records: _Records) -> tuple[str, ...]:
 
 def _records(block: Paths) -> _Records:
     names = [name for name in _FIELDS[1:] if getattr(block, name) is not None]
-    records = np.empty(block.spot.shape, [((_VERSION, "time"), "<f8"), *((name, "<f8") for name in names)])
-    records["time"] = block.times
+    records = np.empty(block.spot.shape, [((_title(block.names), "time"), "<f8"), *((name, "<f8") for name in names)])
+    records["time"] = block.times[:, None] if block.names else block.times
     for name in names:
         records[name] = getattr(block, name)
     return records
@@ -76,21 +95,32 @@ def _records(block: Paths) -> _Records:
 def _write_npy(file: IO[bytes], records: _Records, done: int, paths: int) -> None:
     if not done:
         header = np.lib.format.header_data_from_array_1_0(records)
-        np.lib.format.write_array_header_1_0(file, {**header, "shape": (paths, records.shape[1])})
+        np.lib.format.write_array_header_1_0(file, {**header, "shape": (paths, *records.shape[1:])})
     file.write(records.tobytes())
 
 
 def _write_csv(file: IO[bytes], records: _Records, done: int, paths: int) -> None:
+    labels = [f",{_quoted(name)}" for name in _assets(records)]
     if not done:
-        file.write(",".join(["path", *_names(records)]).encode() + b"\n")
-    line = "%d" + ",%r" * len(_names(records)) + "\n"
-    lines = (line % (number, *record) for number, row in enumerate(records.tolist(), done) for record in row)
+        file.write(",".join(["path", *["asset"] * bool(labels), *_names(records)]).encode() + b"\n")
+    line, rows = "%d%s" + ",%r" * len(_names(records)) + "\n", records.reshape(len(records), -1).tolist()
+    lines = (
+        line % (number, label, *record)
+        for number, row in enumerate(rows, done)
+        for label, record in zip(cycle(labels or [""]), row)
+    )
     file.write("".join(lines).encode())
+
+
+def _quoted(name: str) -> str:
+    """A spreadsheet would take some names for formulas."""
+    return '"' + ("'" * name.startswith(_NOT_TEXT) + name).replace('"', '""') + '"'
 
 
 def _read_npy(file: Path) -> _Records:
     records = np.lib.format.open_memmap(file, mode="r")
-    if _VERSION not in (records.dtype.fields or ()) or records.ndim != 2:
+    assets = _assets(records)
+    if _title(assets) not in (records.dtype.fields or ()) or records.ndim != 2 + bool(assets):
         raise ValueError(f"it is not marked {_VERSION!r}.")
     return records
 
@@ -98,13 +128,23 @@ def _read_npy(file: Path) -> _Records:
 def _read_csv(file: Path) -> _Records:
     with file.open(encoding="utf-8-sig") as text:
         names = text.readline().strip().split(",")
-        if names not in (["path", *_FIELDS[:4]], ["path", *_FIELDS]):
+        if [name for name in names if name != "asset"] not in (["path", *_FIELDS[:4]], ["path", *_FIELDS]):
             raise ValueError(f"its first line is not path,{','.join(_FIELDS[:4])}.")
-        records = np.loadtxt(text, [(name, "f8") for name in names], delimiter=",", ndmin=1)
+        kinds = [(name, "O" if name == "asset" else "f8") for name in names]
+        records = np.loadtxt(text, kinds, delimiter=",", ndmin=1, quotechar='"', comments=None)
     dates = np.count_nonzero(records["path"] == 0)
     if not dates or len(records) % dates or (records["path"] != np.arange(len(records)) // dates).any():
         raise ValueError("its paths are not whole and in order.")
     records = records.reshape(-1, dates)
     if (records["time"] != records["time"][0]).any():
         raise ValueError("its paths do not share their dates.")
-    return records
+    return _by_asset(records) if "asset" in names else records
+
+
+def _by_asset(records: _Records) -> _Records:
+    labels = list(dict.fromkeys(records["asset"][0]))
+    records = records.reshape(len(records), -1, len(labels))
+    if (records["asset"] != labels).any():
+        raise ValueError("its assets are not in the same order on every date.")
+    names, title = [name for name in _names(records) if name in _FIELDS], _title([each.removeprefix("'") for each in labels])
+    return records[names].astype([((title, "time"), "<f8"), *((name, "<f8") for name in names[1:])])

@@ -128,7 +128,8 @@ class Model(ABC):
 
     def paying_schemes(self) -> Mapping[str, Scheme[Self]]:
         """`schemes`, made to pay a market's cash dividends."""
-        return {name: WithDividends(scheme) for name, scheme in self.schemes().items()}
+        schemes = self.schemes()
+        return schemes if self.pays_dividends else {name: WithDividends(scheme) for name, scheme in schemes.items()}
 
     def market_of(self, given: object) -> Market:
         """What a user gave as the market, checked."""

@@ -29,7 +29,6 @@ MAIN = ("delta", "gamma", "vega", "rho", "theta")
 _PARAMETER_BUMPS = {"conditional": 0.008, "smooth": 0.016, "rough": 0.03}  # Of the parameter's size.
 _TIME_BUMPS = {"conditional": 0.005, "smooth": 0.02, "rough": 0.1}  # Of the time to the first date.
 _RATE_BUMPS = {"conditional": 0.001, "smooth": 0.01, "rough": 0.03}  # The forward's move, in deviations.
-_WIDER_AMONG_SEVERAL = 4.0  # Nothing is smoothed there, and one asset's variance moves the price little.
 
 _Makers = Iterator[tuple[str, Callable[[], Sensitivity]]]
 
@@ -53,20 +52,15 @@ class Greeks:
         makers = dict((self._makers_of_several if base.model.assets else self._makers)(payoff, base, method))
         asked = {name: [key for key in makers if _answers_to(key, name)] for name in self.names}
         for name in (name for name, keys in asked.items() if not keys):
-            raise ValueError(_why_not(name, base.model, [*dict.fromkeys(several.kind_of(key) for key in makers if _answers_to(key, "all"))]))
+            known = dict.fromkeys(several.kind_of(key) for key in makers if _answers_to(key, "all"))
+            raise ValueError(_why_not(name, base.model, list(known)))
         with warnings.catch_warnings(action="ignore"):  # The user has been warned of these values once.
             return {key: make() for key, make in makers.items() if any(key in keys for keys in asked.values())}
 
     def _makers(self, payoff: Payoff, base: Scenario, method: Method) -> _Makers:
         model, maturity = base.model, payoff.times[-1]
         parameters, (level, per_unit) = model.parameters(), model.vega()
-        kind = (
-            "conditional"
-            if method == "conditional"
-            else "smooth"
-            if method == "smoothed" or payoff.is_continuous
-            else "rough"
-        )
+        kind = _kind(payoff, method)
         by_parameter = partial(self._parameter, base, kind, maturity)
         yield "delta", lambda: delta_and_gamma(payoff, base, method, self.plain)[0]
         yield "gamma", lambda: delta_and_gamma(payoff, base, method, self.plain)[1]
@@ -77,16 +71,30 @@ class Greeks:
             yield f"d_{name}", partial(by_parameter, name, parameter)
         for name, parameter in parameters.items():
             for place, label in enumerate(model.piece_labels(name)):
-                yield (
-                    f"{'vega' if name == level else f'd_{name}'}[{label}]",
-                    partial(by_parameter, name, parameter, place),
-                )
-        if isinstance(curve := base.market.rate, ZeroCurve):
-            for place, time in enumerate(curve.pillars):
-                yield f"rho[{time:.6g}]", partial(_rho, base, kind, maturity, place)
+                greek = "vega" if name == level else f"d_{name}"
+                yield f"{greek}[{label}]", partial(by_parameter, name, parameter, place)
+        yield from _by_pillar(base, kind, maturity)
+
+    def _makers_of_several(self, payoff: Payoff, base: Scenario, method: Method) -> _Makers:
+        kind, maturity = _kind(payoff, method), payoff.times[-1]
+        for name in base.model.assets:
+            yield several.of_asset("delta", name), partial(several.by_spot, payoff, base, name, 1)
+            yield several.of_asset("gamma", name), partial(several.by_spot, payoff, base, name, 2)
+            yield several.of_asset("vega", name), partial(self._vega_of, base, kind, maturity, name)
+        yield "rho", partial(_rho, base, kind, maturity)
+        yield "theta", partial(self._theta, payoff, base, kind)
+        if by_correlation := several.by_correlation(base):
+            yield "d_correlation", lambda: by_correlation
+        yield from _by_pillar(base, kind, maturity)
+
+    def _vega_of(self, base: Scenario, kind: str, maturity: float, name: str) -> Sensitivity:
+        model = base.model.assets[name]
+        (level, per_unit), alone = model.vega(), Scenario(model, base.market.assets[name])
+        own = self._parameter(alone, kind, maturity, level, model.parameters()[level])
+        return total([several.among(base, name, own)], per_unit)
 
     def _parameter(
-        self, base: Scenario, kind: str, maturity: float, name: str, parameter: Parameter, only: int | None = None, wider: float = 1.0
+        self, base: Scenario, kind: str, maturity: float, name: str, parameter: Parameter, only: int | None = None
     ) -> Sensitivity:
         """Moves one piece of a parameter, or all of them. Those at a bound can only move away from it."""
         values = np.asarray(base.model.parameter(name))
@@ -137,6 +145,19 @@ class Greeks:
         return total(parts)
 
 
+def _kind(payoff: Payoff, method: Method) -> str:
+    """How rough the value is, which sizes its bumps."""
+    if method == "conditional":
+        return method
+    return "smooth" if method == "smoothed" or payoff.is_continuous else "rough"
+
+
+def _by_pillar(base: Scenario, kind: str, maturity: float) -> _Makers:
+    if isinstance(curve := base.market.rate, ZeroCurve) and all(each.market.rate == curve for each in base.assets):
+        for place, time in enumerate(curve.pillars):
+            yield f"rho[{time:.6g}]", partial(_rho, base, kind, maturity, place)
+
+
 def _rho(base: Scenario, kind: str, maturity: float, pillar: int | None = None) -> Sensitivity:
     deviation = min(
         each.model.deviation(each.market, maturity) / (abs(each.market.spot) + each.model.shift or math.inf)
@@ -154,12 +175,6 @@ def _rho(base: Scenario, kind: str, maturity: float, pillar: int | None = None) 
         return replace(market, rate=shifted(market.rate, move), dividend=dividend)
 
     return slope(lambda move: replace(base, market=base.market.each(partial(changed, move))), bump, 0.01)
-
-
-def _by_pillar(base: Scenario, method: Method, maturity: float) -> _Makers:
-    if isinstance(curve := base.market.rate, ZeroCurve) and all(each.market.rate == curve for each in base.assets):
-        for place, time in enumerate(curve.pillars):
-            yield f"rho[{time:.6g}]", partial(_rho, base, method, maturity, place)
 
 
 def _answers_to(key: str, name: str) -> bool:

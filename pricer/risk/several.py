@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from pricer.engine.outcome import Greek
-from pricer.engine.scenarios import Scenario, Sensitivity
+from pricer.engine.scenarios import CHECK_WIDENING, Scenario, Sensitivity, Stencil
 from pricer.models.correlation import is_valid
 from pricer.products.contract import Payoff
 from pricer.risk import differences
@@ -58,7 +58,8 @@ def by_spot(payoff: Payoff, base: Scenario, name: str, order: int) -> Sensitivit
     deviation, spot = partial(base.model.assets[name].deviation, market), market.spot
     whole = deviation(payoff.times[-1])
     bump = _SPOT_BUMP * min(payoff.spot_scale(deviation, spot), whole, spot)
-    bump = min(max(bump, _SMALLEST_BUMP * spot), payoff.largest_spot_bump(base.market) * spot / 2)
+    largest = payoff.largest_spot_bump(base.market) * spot / CHECK_WIDENING
+    bump = min(max(bump, _SMALLEST_BUMP * spot), largest)
 
     def moved(move: float) -> Scenario:
         if not move:
@@ -67,14 +68,28 @@ def by_spot(payoff: Payoff, base: Scenario, name: str, order: int) -> Sensitivit
 
     low, high = payoff.room(base.market, name)
     rules = differences.CENTRAL_SLOPE, differences.CENTRAL_CURVATURE
-    if (room := min(spot - low, high - spot)) <= 2 * bump:  # The price has a kink there: keep to this side.
+    if (room := min(spot - low, high - spot)) <= CHECK_WIDENING * bump:  # There is a kink, so keep to this side.
         rules = differences.ONE_SIDED_SLOPE, differences.ONE_SIDED_CURVATURE
         bump = bump if spot - low < high - spot else -bump
-    elif not payoff.is_continuous and 4 * _WIDER * bump < min(room, spot):
-        rules, bump = (differences.WIDE_SLOPE, differences.WIDE_CURVATURE), _WIDER * bump
+    elif not payoff.is_continuous:
+        rules = differences.WIDE_SLOPE, differences.WIDE_CURVATURE
+        bump = min(_WIDER * bump, 0.4 * min(room, spot, 2 * CHECK_WIDENING * largest) / CHECK_WIDENING)
     rule = rules[order - 1]
     move = (whole or spot) ** order / order
     return Sensitivity((difference(moved, rule, bump, order),), check(moved, rule, bump, order), move)
+
+
+def among(base: Scenario, name: str, own: Sensitivity) -> Sensitivity:
+    """A sensitivity to one asset's model, with its scenarios set among the other assets."""
+    assets, matrix = base.model.assets, base.model.correlations
+
+    def placed(stencil: Stencil) -> Stencil:
+        return [
+            (replace(base, model=base.model.with_assets({**assets, name: each.model}, matrix), rough=each.rough), weight)
+            for each, weight in stencil
+        ]
+
+    return Sensitivity(tuple(map(placed, own.sides)), placed(own.check), own.move)
 
 
 def by_correlation(base: Scenario) -> Sensitivity | None:
@@ -86,7 +101,7 @@ def by_correlation(base: Scenario) -> Sensitivity | None:
         return replace(base, model=base.model.with_assets(base.model.assets, matrix + move * pairs)) if move else base
 
     for bump in _CORRELATION_BUMPS:
-        for way, reaches in ((0, (-2, 2)), (-1, (-4,)), (1, (4,))):
-            if all(is_valid(matrix + reach * bump * pairs) for reach in reaches):
+        for way, reaches in ((0, (-1, 1)), (-1, (-2,)), (1, (2,))):
+            if all(is_valid(matrix + reach * CHECK_WIDENING * bump * pairs) for reach in reaches):
                 return slope(moved, bump, 0.1, way)
     return None

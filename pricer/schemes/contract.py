@@ -42,8 +42,9 @@ class Grid:
     start: float = 0.0
     """When the paths leave the spot and the initial variance. Theta moves it, and the market's own today with it."""
     jumps: HeldJumps | None = None
-    is_driven: bool = False
-    """Whether a stepper's first input is to be the spot's Brownian motion, as among several assets."""
+    kinship: float | None = None
+    """Among several assets, the correlation of this one's variance with the others'. Where it is given, a stepper is
+    driven: its first input is the spot's Brownian motion."""
 
     @property
     def steps(self) -> FloatArray:

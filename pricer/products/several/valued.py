@@ -34,7 +34,7 @@ class OnCombination(Payoff):
     seen: OneSpot
 
     def __post_init__(self) -> None:
-        checks.store(self, is_continuous=self.inner.is_continuous, is_certain=self.inner.is_certain)
+        checks.store(self, is_continuous=self.inner.is_continuous)
 
     @classmethod
     def adapted(cls, inner: Payoff, combination: Combination, setting: Setting) -> Payoff:

@@ -6,6 +6,9 @@ so that the step's end is not a function of W's end alone. So the 7L step takes 
 U, and the rest from noise of its own. The shares make the covariance of each move with W's the true one, the integral
 of E sqrt(v). They depend only on the variance at the step's start, so the normals stay independent and standard.
 
+That leaves out the covariance of two assets whose volatilities take a like course within the step. So the shares are
+raised by a power of how uneven that course is, and the power grows with the correlation of the variances.
+
 The shares are worked out for a squared Bessel process over a time of 1, from `start`, which is v in units of
 xi^2 h / 4, and of dimension 4 kappa theta / xi^2.
 """
@@ -29,15 +32,16 @@ from samplers.support.checks import FloatArray
 _DEGREE = 5
 _NODES = np.sin(np.linspace(0.25, math.pi / 2, 14)) ** 2  # Of 1 / (1 + sqrt(start / (1 + dimension))).
 _LEAST_DIMENSION, _MOST_DIMENSION = 1e-3, 40.0  # Above the most, what a share lacks falls as 1 / dimension.
-KNOB = [1.0, 1.0, 0.0]
+_FIT = np.linalg.pinv(_NODES[:, None] ** np.arange(_DEGREE, 0, -1))
+_KINSHIP = 2.5  # Fitted against fine steps, on the markets of benchmarks/several_bias.py.
 
 NO_SHARES = np.empty((0, 3 + 2 * _DEGREE), np.float32)
 
 
-def shares_by_step(model: Dynamics, grid: Grid, per_v: FloatArray, dimensions: FloatArray) -> Singles:
+def shares_by_step(model: Dynamics, grid: Grid, kinship: float, per_v: FloatArray, dimensions: FloatArray) -> Singles:
     """A row for `mix`, for each step. `per_v` turns a variance into a start."""
     rho = parameters_by_step(model, grid)[4]
-    polynomials = np.array([_polynomials(dimension) for dimension in dimensions.tolist()])
+    polynomials = np.array([_polynomials(dimension, kinship) for dimension in dimensions.tolist()])
     return np.column_stack([per_v / (1 + dimensions), rho, np.sqrt(1 - rho**2), polynomials]).astype(np.float32)
 
 
@@ -59,17 +63,23 @@ def mix(row: Singles, variance: Singles, normals: Normals, step: int, first: int
 
 
 @lru_cache(maxsize=256)
-def _polynomials(dimension: float) -> FloatArray:
+def _polynomials(dimension: float, kinship: float) -> FloatArray:
     """What each of the two shares lacks of 1, as a polynomial in the nodes' variable, from the highest power to 1."""
-    if dimension > _MOST_DIMENSION:
-        return _polynomials(_MOST_DIMENSION) * (_MOST_DIMENSION / dimension)
-    dimension = max(dimension, _LEAST_DIMENSION)
+    shares, unevenness = _shares(min(max(dimension, _LEAST_DIMENSION), _MOST_DIMENSION))
+    lacks = 1 - np.minimum(shares * unevenness ** (kinship * (1 + _KINSHIP * abs(kinship))), 1.0)
+    return (lacks @ _FIT.T).ravel() * _MOST_DIMENSION / max(dimension, _MOST_DIMENSION)
+
+
+@lru_cache(maxsize=256)
+def _shares(dimension: float) -> tuple[FloatArray, FloatArray]:
+    """At each node: the two shares, and the root mean square of E sqrt(v) across the step over its mean."""
     starts = ((1 + dimension) * (1 / _NODES - 1) ** 2)[:, None]
-    true, norm = _mean_volatility(starts, dimension)
-    true = true * (norm / true) ** KNOB[2]
+    nodes, weights = leggauss(8)
+    roots = (nodes + 1) / 2  # Of the time.
+    volatilities = _mean_volatility(starts, dimension, roots[:, None, None] ** 2)
+    true = weights * roots @ volatilities
     shares = np.array([2 * true / _end_loading(starts, dimension), true / _mean_root_integral(starts, dimension)])
-    lacks = 1 - np.minimum(shares.T, 1.0) ** np.array(KNOB[:2])
-    return np.linalg.lstsq(_NODES[:, None] ** np.arange(_DEGREE, 0, -1), lacks)[0].T.ravel()
+    return shares, np.sqrt(weights * roots @ volatilities**2) / true
 
 
 # The mean of a root is an integral of the Laplace transform, here by the trapezoid rule in the log of its argument.
@@ -77,13 +87,9 @@ _RATES = np.exp(np.arange(-36.0, 37.0))
 _ROOT_WEIGHTS = 1 / (2 * np.sqrt(math.pi * _RATES))
 
 
-def _mean_volatility(starts: FloatArray, dimension: float) -> FloatArray:
-    """The integral of E sqrt(v) over the step."""
-    nodes, weights = leggauss(8)
-    roots = (nodes[:, None, None] + 1) / 2
-    spread = 2 * _RATES * roots**2
-    means = -np.expm1(-dimension / 2 * np.log1p(spread) - starts * _RATES / (1 + spread)) @ _ROOT_WEIGHTS
-    return (weights * roots.ravel()) @ means, np.sqrt((weights * roots.ravel()) @ means**2)
+def _mean_volatility(starts: FloatArray, dimension: float, times: FloatArray) -> FloatArray:
+    spread = 2 * _RATES * times
+    return -np.expm1(-dimension / 2 * np.log1p(spread) - starts * _RATES / (1 + spread)) @ _ROOT_WEIGHTS
 
 
 def _mean_root_integral(starts: FloatArray, dimension: float) -> FloatArray:
@@ -104,7 +110,7 @@ def _end_loading(starts: FloatArray, dimension: float) -> FloatArray:
 
 def plainly(stepper: Stepper, model: Dynamics, grid: Grid) -> Stepper:
     """A stepper of two normals as the grid wants it: if driven, with no noise of its own, which suits small steps."""
-    return _Rotated(stepper, parameters_by_step(model, grid)[4]) if grid.is_driven else stepper
+    return _Rotated(stepper, parameters_by_step(model, grid)[4]) if grid.kinship is not None else stepper
 
 
 class _Rotated:

@@ -96,9 +96,9 @@ class SevenLeagueStepper(HestonStepper):
         layouts = cast(Records, np.array([self._shelf.layout(share) for share in shares], LAYOUT))
         self._arrays = steps.coefficients, spreads, share_of_step, layouts, self._shelf.values
         self._mixing = driven.NO_SHARES
-        if grid.is_driven:
+        if grid.kinship is not None:
             self.variance_inputs = 3
-            self._mixing = driven.shares_by_step(model, grid, 2 * steps.lam_per_v, 2 * steps.true_s0)
+            self._mixing = driven.shares_by_step(model, grid, grid.kinship, 2 * steps.lam_per_v, 2 * steps.true_s0)
 
     def near(self, model: Dynamics, market: Market, grid: Grid) -> "SevenLeagueStepper":
         """The stepper for a bumped model, market or grid, on this one's axes and with the tables that stay the same.

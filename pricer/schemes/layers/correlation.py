@@ -45,7 +45,7 @@ class WithCorrelation:
     def default_steps(self, model: Several, market: Market, maturity: float) -> int:
         each = list(zip(self.schemes, model.assets.values(), market.assets.values(), strict=True))
         own = max(scheme.default_steps(asset, its, maturity) for scheme, asset, its in each)
-        a_year = max(_steps_a_year(cast(Dynamics, asset.diffusion), maturity) for _, asset, _ in each)
+        a_year = max(_steps_a_year(cast(Dynamics, asset.diffusion)) for _, asset, _ in each)
         return max(own, math.ceil(min(a_year, _MOST_STEPS_A_YEAR) * maturity - 1e-9))
 
     def prepare(self, model: Several, market: Market, grid: Grid) -> Stepper:
@@ -55,18 +55,22 @@ class WithCorrelation:
         return kind(steppers, model, market, grid)
 
 
-def _steps_a_year(model: Dynamics, maturity: float) -> float:
+def _steps_a_year(model: Dynamics) -> float:
     """The dependence is exact while the volatilities stay put, so a step is short beside the time they take to move."""
-    variance = max(min(model.total_variance(maturity) / maturity, *(p.theta or 1.0 for p in model.every_piece)), 1e-8)
+    variance = max(min(model.v0, *(piece.theta for piece in model.every_piece)), 1e-8)
     return max(
-        8 * (piece.xi**2 + piece.kappa * (piece.xi + abs(model.v0 - piece.theta))) / variance
+        8 * piece.xi**2 / variance + 8 * piece.kappa * min((piece.xi + abs(model.v0 - piece.theta)) / variance, 1.0)
         for piece in model.every_piece
     )
 
 
 def _parts(model: Several, market: Market, grid: Grid) -> Iterator[tuple[Asset, Market, Grid]]:
-    own = replace(grid, is_driven=True, jumps=None)
-    return ((asset, market.assets[name], own) for name, asset in model.assets.items())
+    """What each asset's stepper is prepared for. The others count toward its kinship as they are correlated with it."""
+    rhos = np.array([cast(Dynamics, asset.diffusion).every_piece[0].rho for asset in model.assets.values()])
+    others = model.correlations - np.eye(len(rhos))
+    kinships = rhos * (others**3 @ rhos) / np.maximum((others**2).sum(axis=1), 1e-12)
+    for (name, asset), kinship in zip(model.assets.items(), kinships.tolist(), strict=True):
+        yield asset, market.assets[name], replace(grid, kinship=kinship, jumps=None)
 
 
 def _root(correlations: FloatArray) -> Normals:
@@ -107,7 +111,7 @@ class _Tabulated(_Stepper):
     def near(self, model: Several, market: Market, grid: Grid) -> Stepper:
         is_same_grid = grid.start == self._setting[2].start and np.array_equal(grid.times, self._setting[2].times)
         steppers = [
-            stepper if is_same_grid and new[:2] == old[:2] else cast(TabulatedStepper[Asset], stepper).near(*new)
+            stepper if is_same_grid and (*new[:2], new[2].kinship) == (*old[:2], old[2].kinship) else cast(TabulatedStepper[Asset], stepper).near(*new)
             for stepper, new, old in zip(self._steppers, _parts(model, market, grid), _parts(*self._setting), strict=True)
         ]
         return _Tabulated(steppers, model, market, grid)
