@@ -25,7 +25,10 @@ def advance(stepper: Stepper, normals: Normals, grid: Grid) -> Paths:
     """A stepper's paths on the dates that are looked at."""
     paths = stepper.advance(normals[: stepper.inputs])
     dates = np.count_nonzero(grid.observed)
-    if paths.spot.shape[: 2 + (not paths.names)] not in ((normals.shape[2], dates), (normals.shape[2], len(grid.times))):
+    if paths.spot.shape[: 2 + (not paths.names)] not in (
+        (normals.shape[2], dates),
+        (normals.shape[2], len(grid.times)),
+    ):
         raise ValueError(
             f"A scheme's paths must be indexed (path, date), here ({normals.shape[2]}, {dates}); "
             f"got {paths.spot.shape}."
@@ -47,7 +50,14 @@ class _BlockOfPaths:
 class Simulation:
     """A run that is ready to give its paths, block by block or all at once."""
 
-    def __init__(self, model: Model, market: Market | Mapping[str, Market], times: Iterable[When], options: Options, purpose: int = 0) -> None:
+    def __init__(
+        self,
+        model: Model,
+        market: Market | Mapping[str, Market],
+        times: Iterable[When],
+        options: Options,
+        purpose: int = 0,
+    ) -> None:
         base, self.times = Scenario.checked(model, market), increasing_times("times", times, or_today=True)
         dates = tuple(time for time in self.times if time > 0) or (ONE_DAY,)
         model.check_market(base.market, dates[-1])

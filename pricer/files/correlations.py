@@ -25,7 +25,9 @@ def read_correlations(
     columns = table.columns()
     if missing := [name for name in names if name not in columns]:
         titles = ", ".join(column.title for column in table.header if column.title)
-        raise ValueError(f"The names do not match: {path} has no column for {', '.join(missing)}. It has: {titles:.300}.")
+        raise ValueError(
+            f"The names do not match: {path} has no column for {', '.join(missing)}. It has: {titles:.300}."
+        )
     first = min(column.index for column in columns.values())
     found: dict[str, dict[str, float]] = {}
     with table.faults() as faults:

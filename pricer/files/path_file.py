@@ -146,5 +146,8 @@ def _by_asset(records: _Records) -> _Records:
     records = records.reshape(len(records), -1, len(labels))
     if (records["asset"] != labels).any():
         raise ValueError("its assets are not in the same order on every date.")
-    names, title = [name for name in _names(records) if name in _FIELDS], _title([each.removeprefix("'") for each in labels])
+    names, title = (
+        [name for name in _names(records) if name in _FIELDS],
+        _title([each.removeprefix("'") for each in labels]),
+    )
     return records[names].astype([((title, "time"), "<f8"), *((name, "<f8") for name in names[1:])])

@@ -30,9 +30,7 @@ class Markets(Market):
         """A user's markets, in the order of `names`."""
         given, names = given.by_name if isinstance(given, Markets) else given, list(names)
         if not isinstance(given, Mapping) or not all(isinstance(market, Market) for market in given.values()):
-            raise ValueError(
-                f"market must be a dict with a Market for each of {', '.join(names)}; got {given!r:.80}."
-            )
+            raise ValueError(f"market must be a dict with a Market for each of {', '.join(names)}; got {given!r:.80}.")
         check_names("market", given, names)
         curves = [market.rate.pillars for market in given.values() if isinstance(market.rate, ZeroCurve)]
         times = np.concatenate([[1.0], *curves])

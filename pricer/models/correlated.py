@@ -89,7 +89,9 @@ class Correlated(Model):
         moved = {}
         for name, model in self.models.items():
             with _about(name):
-                moved[name] = mark_fitted(model.with_volatility_moved(move, market.assets[name]), fitted_expiries(model))
+                moved[name] = mark_fitted(
+                    model.with_volatility_moved(move, market.assets[name]), fitted_expiries(model)
+                )
         return self.with_assets(moved, self.correlations)
 
     @property

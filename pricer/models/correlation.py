@@ -27,7 +27,9 @@ def correlation_matrix(given: object, names: Sequence[str]) -> Matrix:
 
     def worst(excess: FloatArray) -> tuple[str, int, int] | None:
         i, j = map(int, np.unravel_index(excess.argmax(), excess.shape))
-        return (f"The correlation of {names[i]} with {names[j]} is {matrix[i, j]:g}", i, j) if excess[i, j] > 0 else None
+        return (
+            (f"The correlation of {names[i]} with {names[j]} is {matrix[i, j]:g}", i, j) if excess[i, j] > 0 else None
+        )
 
     if fault := worst(np.abs(matrix) - 1 - _LEAST_ROUNDING):
         raise ValueError(f"{fault[0]}, but must lie between -1 and 1. For 80%, write 0.8.")
@@ -49,7 +51,9 @@ def correlation_matrix(given: object, names: Sequence[str]) -> Matrix:
             f"No assets can have these correlations: the matrix has a negative eigenvalue, {values[0]:.2g}. {fix}"
         )
     if moved > _EXACT:
-        message = f"The correlation matrix fails by rounding, and was repaired. No entry moved by more than {moved:.1g}."
+        message = (
+            f"The correlation matrix fails by rounding, and was repaired. No entry moved by more than {moved:.1g}."
+        )
         warnings.warn(message, PricingWarning, stacklevel=4)
     return tuple(map(tuple, valid.tolist()))
 

@@ -85,7 +85,10 @@ def among(base: Scenario, name: str, own: Sensitivity) -> Sensitivity:
 
     def placed(stencil: Stencil) -> Stencil:
         return [
-            (replace(base, model=base.model.with_assets({**assets, name: each.model}, matrix), rough=each.rough), weight)
+            (
+                replace(base, model=base.model.with_assets({**assets, name: each.model}, matrix), rough=each.rough),
+                weight,
+            )
             for each, weight in stencil
         ]
 

@@ -86,7 +86,9 @@ class OnCombination(Payoff):
 
     def _alone(self, paths: Paths, markets: Market) -> tuple[Paths, Market]:
         combination = self.seen.combination
-        return CombinedPaths.of(paths, combination, markets, self.seen.model.correlations), _market(combination, markets)
+        return CombinedPaths.of(paths, combination, markets, self.seen.model.correlations), _market(
+            combination, markets
+        )
 
 
 def _market(combination: Combination, markets: Market) -> Market:

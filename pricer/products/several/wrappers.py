@@ -38,7 +38,9 @@ class OnSeveral(Payoff):
 
     def __post_init__(self) -> None:
         if not self.inner.takes_one:
-            raise ValueError(f"A {type(self).__name__} needs a product on one spot, got a {type(self.product).__name__}.")
+            raise ValueError(
+                f"A {type(self).__name__} needs a product on one spot, got a {type(self.product).__name__}."
+            )
         if isinstance(self.product, OnRealizedVariance) and not self.product.fixings:
             raise ValueError(f"The variance of a {type(self).__name__} cannot be sampled continuously. Give it dates.")
         checks.store(self, initial=_by_name("initial", self.initial, checks.positive))

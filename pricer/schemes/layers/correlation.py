@@ -111,8 +111,12 @@ class _Tabulated(_Stepper):
     def near(self, model: Several, market: Market, grid: Grid) -> Stepper:
         is_same_grid = grid.start == self._setting[2].start and np.array_equal(grid.times, self._setting[2].times)
         steppers = [
-            stepper if is_same_grid and (*new[:2], new[2].kinship) == (*old[:2], old[2].kinship) else cast(TabulatedStepper[Asset], stepper).near(*new)
-            for stepper, new, old in zip(self._steppers, _parts(model, market, grid), _parts(*self._setting), strict=True)
+            stepper
+            if is_same_grid and (*new[:2], new[2].kinship) == (*old[:2], old[2].kinship)
+            else cast(TabulatedStepper[Asset], stepper).near(*new)
+            for stepper, new, old in zip(
+                self._steppers, _parts(model, market, grid), _parts(*self._setting), strict=True
+            )
         ]
         return _Tabulated(steppers, model, market, grid)
 
