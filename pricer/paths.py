@@ -72,6 +72,14 @@ class Paths(_Block):
         arrays = after(spot, self.spot), after(variance, self.variance), after(0.0, self.integrated_variance)
         return Paths(after(0.0, self.times), *arrays, jumps)
 
+    def state(self, date: int) -> FloatArray:
+        """If the spot is made of several assets, what else bears on its future, as terms indexed (term, path)."""
+        return np.empty((0, len(self.spot)))
+
+    def before_drops(self) -> FloatArray | None:
+        """If the spot is made of several assets, what it is on each date before any of them goes ex."""
+        return None
+
     def running(self, name: Hashable, count: int, combine: np.ufunc, after: Callable[[int], FloatArray]) -> FloatArray:
         """A summary of the first `count` dates, taken up where a shorter trade in the book left off.
 

@@ -1,6 +1,7 @@
 """The markets of several underlyings in one currency."""
 
 import copy
+import math
 from collections.abc import Callable, Iterable, Mapping
 
 import numpy as np
@@ -83,9 +84,9 @@ class Markets(Market):
 
 
 def at_level(markets: Market, level: float) -> Market:
-    """The market of some combination of the assets. It discounts as they do, and its forward means nothing."""
+    """The market of some combination of the assets. It has their discounting and ex-dates, and no true forward."""
     market = copy.copy(next(iter(markets.assets.values())))
-    checks.store(market, spot=level, dividend=market.rate, cash_dividends=())
+    checks.store(market, spot=level, dividend=market.rate, cash_dividends=markets.dividends_until(math.inf))
     return market
 
 

@@ -38,10 +38,11 @@ def correlation_matrix(given: object, names: Sequence[str]) -> Matrix:
     if fault := worst(np.abs(matrix - matrix.T) - 2 * _LEAST_ROUNDING):
         raise ValueError(f"{fault[0]}, but the other way round it is {matrix[fault[2], fault[1]]:g}. They must agree.")
     valid = _nearest(matrix)
-    if (moved := np.abs(valid - matrix).max()) > rounding + _EXACT:
+    same = np.ptp(matrix[~np.eye(count, dtype=bool)]) == 0
+    # The nearest matrix may put most of the change on a few entries.
+    if (moved := np.abs(valid - matrix).max()) > (1 if same else 2) * rounding + _EXACT:
         values, vectors = np.linalg.eigh(matrix)
         culprits = ", ".join(names[n] for n in sorted(np.argsort(-np.abs(vectors[:, 0]))[:3]))
-        same = np.ptp(matrix[~np.eye(count, dtype=bool)]) == 0
         fix = (
             f"One number for {count} assets must be at least {-1 / (count - 1):.4g}."
             if same

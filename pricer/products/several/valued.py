@@ -96,7 +96,7 @@ def _market(combination: Combination, markets: Market) -> Market:
 
 
 def _controls(combination: Combination, setting: Setting, maturity: float) -> list[Control]:
-    """The assets' parts at maturity, and puts at the money on them. Each kind is summed, since few slopes can be fitted."""
+    """The assets at maturity, and puts at the money on them. Each kind is summed, since few slopes can be fitted."""
     if setting.plain:
         return []
     strikes, scales = np.asarray(setting.market.spot), np.array(combination.scales)

@@ -8,9 +8,9 @@ from typing import ClassVar, Self
 import numpy as np
 
 from pricer.market import Market
-from pricer.market.dates import SAME_TIME
 from pricer.models import Model
 from pricer.paths import Columns, Paths
+from pricer.products.kernels import drops
 from pricer.products.several.combination import Combination
 from pricer.schemes.contract import Scheme
 from samplers.support import checks
@@ -80,11 +80,8 @@ class CombinedPaths(Paths):
         spots = assets.spot.T
 
         def before() -> FloatArray:
-            drops = np.zeros((*spots.shape[:2], 1))
-            for row, market in zip(drops, markets.assets.values(), strict=True):
-                for time, amount in market.dividends_until(float(assets.times[-1])):
-                    row[np.abs(assets.times - time) <= SAME_TIME] += amount
-            return combination.level(np.where(spots > 0, spots + drops, spots)).T
+            amounts = np.array([drops.amounts(assets.times, market) for market in markets.assets.values()])
+            return combination.level(drops.before(spots, amounts[..., None]) if amounts.any() else spots).T
 
         def integrated_variance() -> FloatArray:
             """Each step takes the assets' shares from its middle."""
@@ -126,6 +123,11 @@ class CombinedPaths(Paths):
         assets = cache(lambda: self._assets().on(columns))
         return self._lazy(self.times[columns], cut("spot")(), makers, assets, self._combination)
 
-    def state(self, date: int, chosen: Columns = slice(None)) -> FloatArray:
-        assets = self._assets()
-        return self._combination.state(assets.spot.T[:, date][:, chosen], assets.variance.T[:, date][:, chosen])
+    def state(self, date: int) -> FloatArray:
+        if vars(self).get("_state", (None,))[0] != date:  # Rules go date by date, and may ask twice.
+            assets = self._assets()
+            vars(self)["_state"] = date, self._combination.state(assets.spot.T[:, date], assets.variance.T[:, date])
+        return vars(self)["_state"][1]
+
+    def before_drops(self) -> FloatArray:
+        return self._before

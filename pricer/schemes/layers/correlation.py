@@ -1,6 +1,7 @@
 """Correlation as a layer: each asset takes its own stepper's steps, driven by a Brownian motion that this mixes."""
 
 import math
+import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Protocol, cast
@@ -9,13 +10,14 @@ import numpy as np
 from scipy.linalg import helmert
 
 from pricer.analytic.heston.dynamics import Dynamics
-from pricer.market import Market
+from pricer.market import Market, PricingWarning
 from pricer.paths import Paths
 from pricer.schemes.contract import Grid, Normals, Scheme, Stepper, TabulatedStepper
 from samplers.kernels.compiled import kernel
 from samplers.support.checks import FloatArray
 
 _MOST_STEPS_A_YEAR = 24
+_LONGEST_STEP = 2.0  # Of the mean variance over xi^2. See benchmarks/several_bias.py.
 
 
 class Asset(Protocol):
@@ -50,6 +52,8 @@ class WithCorrelation:
 
     def prepare(self, model: Several, market: Market, grid: Grid) -> Stepper:
         parts = list(_parts(model, market, grid))
+        if self.name == "7L":
+            _warn_of_long_steps(model, grid)
         steppers = [scheme.prepare(*part) for scheme, part in zip(self.schemes, parts, strict=True)]
         kind = _Tabulated if all(isinstance(each, TabulatedStepper) for each in steppers) else _Stepper
         return kind(steppers, model, market, grid)
@@ -62,6 +66,22 @@ def _steps_a_year(model: Dynamics) -> float:
         8 * piece.xi**2 / variance + 8 * piece.kappa * min((piece.xi + abs(model.v0 - piece.theta)) / variance, 1.0)
         for piece in model.every_piece
     )
+
+
+def _warn_of_long_steps(model: Several, grid: Grid) -> None:
+    maturity = float(grid.times[-1])
+    for name, asset in model.assets.items():
+        heston = cast(Dynamics, asset.diffusion)
+        rate = (
+            max(piece.xi for piece in heston.every_piece) ** 2 * maturity / max(heston.total_variance(maturity), 1e-12)
+        )
+        if rate * grid.steps.max() > _LONGEST_STEP and heston.total_variance(maturity) > 1e-12:
+            warnings.warn(
+                f"The variance of {name} moves far within a step, so the price may be off by what a point of "
+                f"correlation (0.01) is worth, or more. For less, take {math.ceil(rate):,} steps a year.",
+                PricingWarning,
+                stacklevel=2,
+            )
 
 
 def _parts(model: Several, market: Market, grid: Grid) -> Iterator[tuple[Asset, Market, Grid]]:
