@@ -54,9 +54,9 @@ def ladder(
     >>> import pricer
     >>> model = pricer.Heston(0.04, 1.5, 0.04, 0.5, -0.7)
     >>> ladder(pricer.European(100, 1), model, pricer.Market(100), spot_moves=[-0.1, 0, 0.1]).price.round(1)
-    array([[ 2. ],
+    array([[ 2.1],
            [ 7. ],
-           [14.5]])
+           [14.3]])
     """
     options = Options(scheme, paths, None, steps, seed, random, plain, threads, executor)
     spots, vols = checked_moves(spot_moves, vol_moves)

@@ -123,7 +123,7 @@ def _fit_slv(surface: Surface, forwards: Forwards, fixed: dict[str, float]) -> _
     model, solution, changes = slv.fit_dynamics(surface, smiles, fixed)
     vols = smiles.vol_by_moneyness(surface.strike / surface.forward, surface.maturity)
     entry = mark_fitted(model, surface.maturity), market
-    return _Found({None: entry}, [solution], surface, vols, notes + changes, find_arbitrage(surface, vols))
+    return _Found({None: entry}, [solution], surface, vols, notes + changes, arbitrage=find_arbitrage(surface, vols))
 
 
 def _fit_heston(name: str, surface: Surface, forwards: Forwards, fixed: dict[str, float]) -> _Found:

@@ -44,7 +44,8 @@ class _BlockOfPaths:
 
     def __call__(self, block: Block) -> Paths:
         paths = advance(self.stepper, self.stream.normals(block), self.grid)
-        return replace(paths, **{name: np.asfortranarray(each[: block.used]) for name, each in _arrays(paths).items()})
+        used = {name: np.asfortranarray(each[: block.used]) for name, each in _arrays(paths).items()}
+        return Paths(paths.times, **used, names=paths.names)
 
 
 class Simulation:

@@ -118,4 +118,5 @@ class SevenLeagueStepper(HestonStepper):
         return SevenLeagueStepper(*self._inputs, self._steps, shares, is_rough=True)
 
     def run(self, state: State, normals: Normals, out: FloatArray) -> None:
-        run_steps(*state, *workspace.lookup, workspace.mixed, normals, self._mixing, *self._arrays, self.calendar, out)
+        arrays = (*state, *workspace.lookup, workspace.mixed, normals, self._mixing, *self._arrays)
+        run_steps(*arrays, self.calendar, out)
