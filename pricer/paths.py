@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pricer.market import Market
-from samplers.support.checks import FloatArray
+from samplers.support.checks import FloatArray, Numbers
 
 Columns = slice | Sequence[int] | NDArray[np.intp | np.bool_]
 
@@ -62,15 +62,16 @@ class Paths(_Block):
         vars(shorter)["_summaries"] = vars(self).setdefault("_shared", {})
         return shorter
 
-    def from_today(self, spot: float, variance: float) -> "Paths":
+    def from_today(self, spot: Numbers, variance: Numbers) -> "Paths":
         """The same paths with today, which has this spot and variance, as their first date."""
 
-        def after(value: float, array: FloatArray) -> FloatArray:
-            return np.insert(array.T, 0, value, axis=0).T
+        def after(value: Numbers, array: FloatArray) -> FloatArray:
+            today = np.broadcast_to(value, array[:, :1].shape)
+            return np.concatenate([today.T, array.T], axis=-2).T
 
         jumps = None if self.jump_variation is None else after(0.0, self.jump_variation)
         arrays = after(spot, self.spot), after(variance, self.variance), after(0.0, self.integrated_variance)
-        return Paths(after(0.0, self.times), *arrays, jumps)
+        return Paths(np.insert(self.times, 0, 0.0), *arrays, jumps, self.names)
 
     def state(self, date: int) -> FloatArray:
         """If the spot is made of several assets, what else bears on its future, as terms indexed (term, path)."""

@@ -52,6 +52,7 @@ class Correlated(Model):
             if not isinstance(model, Model) or model.diffusion is None:
                 raise ValueError(f"{name}: only a Heston, Bates or SLV model can be correlated, got {model!r:.80}.")
         checks.store(self, models=dict(self.models), correlation=correlation_matrix(self.correlation, [*self.models]))
+        checks.store(self, step_power=min(model.step_power for model in self.models.values()))
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Correlated) and self._key == other._key
@@ -120,6 +121,9 @@ class Correlated(Model):
 
     def deviation(self, market: Market, time: float) -> float:
         return max(model.deviation(own, time) for model, own in self._with(market))
+
+    def variance_today(self, market: Market) -> FloatArray:  # type: ignore[override]
+        return np.array([model.variance_today(own) for model, own in self._with(market)])
 
     def has_heavy_tail(self, market: Market, maturity: float, order: float = 3.0) -> bool:
         return any(model.has_heavy_tail(own, maturity, order) for model, own in self._with(market))

@@ -1,6 +1,5 @@
 """The spot just before an ex-date. Paths hold only the spot after the drop."""
 
-from dataclasses import replace
 
 import numpy as np
 
@@ -30,6 +29,6 @@ def as_steps(paths: Paths, market: Market) -> Paths:
         return paths
     columns = np.repeat(np.arange(dropped.size), np.where(dropped > 0, 3, 1))
     longer, arrivals = paths.on(columns), np.searchsorted(columns, np.flatnonzero(dropped))
-    spot = longer.spot.T
-    spot[arrivals] = before(spot[arrivals], dropped[dropped > 0, None])
-    return replace(longer, spot=spot.T)
+    spot, known = longer.spot.T, paths.before_drops()
+    spot[arrivals] = before(spot[arrivals], dropped[dropped > 0, None]) if known is None else known.T[dropped > 0]
+    return longer

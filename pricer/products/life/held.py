@@ -27,7 +27,7 @@ class Held(Payoff):
     """What it pays besides, which is fixed already."""
 
     def __post_init__(self) -> None:
-        kinds = ("is_conditional", "is_smoothed", "is_continuous", "is_certain")
+        kinds = ("is_conditional", "is_smoothed", "is_continuous", "is_certain", "takes_one", "takes_several")
         checks.store(self, **{name: getattr(self.inner, name) for name in kinds})
 
     @property
@@ -77,6 +77,9 @@ class Held(Payoff):
 
     def spot_scale(self, deviation: Callable[[float], float], spot: float) -> float:
         return self.inner.spot_scale(deviation, spot)
+
+    def room(self, market: Market, name: str) -> tuple[float, float]:
+        return self.inner.room(market, name)
 
     def largest_spot_bump(self, market: Market) -> float:
         return self.inner.largest_spot_bump(market)

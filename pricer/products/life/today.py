@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Protocol, Self
+from typing import ClassVar, Protocol, Self
 
 from pricer.market import Market
 from pricer.market.dates import ONE_DAY, Schedule
@@ -111,6 +111,8 @@ class SeesToday(Payoff):
 
     own: Payoff
     model: Model | None = None
+
+    takes_several: ClassVar[bool] = True
 
     @property
     def times(self) -> Schedule:

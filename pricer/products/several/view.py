@@ -31,7 +31,7 @@ class OneSpot(Model):
         return self.model.vega()
 
     def variance_today(self, market: Market) -> float:
-        variances = np.array([model.variance_today(own) for model, own in self._assets])
+        variances = np.asarray(self.model.variance_today(self.markets))
         return float(self.combination.variance(np.asarray(self.markets.spot), variances, self.model.correlations))
 
     def schemes(self) -> Mapping[str, Scheme[Self]]:

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import TypeAlias
 
 import numpy as np
 
@@ -14,12 +15,19 @@ from pricer.paths import Paths
 from pricer.products import kernels
 from pricer.products.contract import Payoff, Setting
 from pricer.products.parts import controls, fixings
+from pricer.products.parts.rules.on_assets import AssetsRule
 from samplers.support.checks import FloatArray
+
+Rule: TypeAlias = "kernels.exercise.ExerciseRule | AssetsRule"
 
 MAX_EXERCISE_DATES = 2_000
 _FITTING_PATHS = 2**17
 _FITTING_VALUES = 2**24  # Paths times dates: 400 MB. Beyond 128 dates the fit takes fewer paths.
 _EVERY_SECOND = slice(1, None, 2)
+
+
+def _kind_of_rule(paths: Paths) -> "type[Rule]":
+    return AssetsRule if len(paths.state(0)) else kernels.exercise.ExerciseRule
 
 
 def fitting_paths(times: Schedule, setting: Setting) -> Paths:
@@ -32,7 +40,7 @@ class Exercised(Payoff):
 
     european: Payoff
     grid: Schedule
-    rules: "tuple[kernels.exercise.ExerciseRule, ...]"
+    rules: tuple[Rule, ...]
 
     @property
     def times(self) -> Schedule:
@@ -76,7 +84,7 @@ class OnDates(Exercised):
     @classmethod
     def fit(cls, european: Payoff, strikes: FloatArray, sign: float, times: Schedule, setting: Setting) -> Payoff:
         market, paths, safe = setting.market, fitting_paths(times, setting), controls.spot_is_safe(setting, times[-1])
-        rules = tuple(kernels.exercise.ExerciseRule.fit(paths, market, each, sign, safe) for each in strikes.flat)
+        rules = tuple(_kind_of_rule(paths).fit(paths, market, each, sign, safe) for each in strikes.flat)
         spots = market.spot + setting.model.deviation(market, times[-1]) * np.linspace(-2, 2, 801)
         variance = float(paths.variance[:, 0].mean())
         edges = tuple(edge for rule in rules for edge in rule.first_edges(spots, variance))
@@ -90,7 +98,7 @@ class OnDates(Exercised):
 class AtAnyTime(Exercised):
     """The loss from exercising only on a grid is in proportion to its step, so two grids extrapolate to none."""
 
-    coarse: "tuple[kernels.exercise.ExerciseRule, ...]"
+    coarse: tuple[Rule, ...]
     """The rules on every second time."""
     today: tuple[bool, ...] = ()
     """Whether each is exercised at once."""
@@ -98,7 +106,7 @@ class AtAnyTime(Exercised):
     @classmethod
     def fit(cls, european: Payoff, strikes: FloatArray, sign: float, times: Schedule, setting: Setting) -> Payoff:
         market, paths, safe = setting.market, fitting_paths(times, setting), controls.spot_is_safe(setting, times[-1])
-        fit = partial(kernels.exercise.ExerciseRule.fit, market=market, sign=sign, hedged=safe, before_drops=sign > 0)
+        fit = partial(_kind_of_rule(paths).fit, market=market, sign=sign, hedged=safe, before_drops=sign > 0)
         fine, coarse = (tuple(fit(on, strike=each) for each in strikes.flat) for on in (paths, paths.on(_EVERY_SECOND)))
         held = cls(european, times, fine, coarse, (False,) * len(fine))
         today = tuple(held._pays_today(place, paths, market, safe) for place in range(len(fine)))
@@ -138,6 +146,6 @@ class AtAnyTime(Exercised):
         return bool(soon.mean() <= soon.std() / math.sqrt(soon.size))
 
 
-def _at_once(rule: "kernels.exercise.ExerciseRule", market: Market) -> float:
+def _at_once(rule: Rule, market: Market) -> float:
     """The gain from exercising today, which is discounted if payment lags."""
     return market.discount(today_of(market)) * rule.sign * (market.spot - rule.strike)

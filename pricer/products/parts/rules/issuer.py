@@ -2,9 +2,10 @@
 
 That worth is regressed on the state (Longstaff and Schwartz, Rev. Fin. Studies 14, 2001), once for a note that has
 knocked in and once for one that has not. It is piecewise linear in the spot, and linear in the volatility and in the
-coupons owed.
+coupons owed. On several assets it also has the terms of `Paths.state`, each times a quadratic in the spot's rank.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -33,6 +34,8 @@ class Uncalled(NamedTuple):
     """The chance that it has not knocked in. Unless the issuer calls, the last date's is enough."""
     loss: FloatArray
     """What the put takes at maturity after a knock-in, for each path."""
+    state: Callable[[int], FloatArray]
+    """`Paths.state`."""
 
 
 @dataclass(frozen=True)
@@ -40,19 +43,30 @@ class _Saving:
     knots: FloatArray
     heights: FloatArray
     """At each knot: the constant, and the slopes in the volatility and in the coupons owed."""
+    slopes: FloatArray
+    """In the terms of `_on_assets`."""
 
     @classmethod
     def fit(cls, note: Uncalled, date: int, values: FloatArray, weights: FloatArray) -> "_Saving":
         spot = note.spot[date]
         knots = np.unique(np.quantile(spot, _QUANTILES))
         hats = np.maximum(1 - np.abs(np.interp(spot, knots, np.arange(knots.size)) - np.arange(knots.size)[:, None]), 0)
-        design = np.concatenate([hats, hats * np.sqrt(note.variance[date]), hats * note.owed[date]])
+        others = _on_assets(note, date, knots)
+        design = np.concatenate([hats, hats * np.sqrt(note.variance[date]), hats * note.owed[date], others])
         weighted = design * weights
-        return cls(knots, np.linalg.lstsq(weighted @ design.T, weighted @ values, rcond=1e-10)[0].reshape(3, -1))
+        found = np.linalg.lstsq(weighted @ design.T, weighted @ values, rcond=1e-10)[0]
+        return cls(knots, found[: 3 * knots.size].reshape(3, -1), found[3 * knots.size :])
 
     def calls(self, note: Uncalled, date: int) -> FloatArray:
         constant, by_volatility, by_owed = (np.interp(note.spot[date], self.knots, row) for row in self.heights)
+        if self.slopes.size:
+            constant += np.einsum("t,tp->p", self.slopes, _on_assets(note, date, self.knots))
         return 1.0 * (constant + by_volatility * np.sqrt(note.variance[date]) + by_owed * note.owed[date] > 0)
+
+
+def _on_assets(note: Uncalled, date: int, knots: FloatArray) -> FloatArray:
+    state, rank = note.state(date), np.interp(note.spot[date], knots, np.linspace(-1.0, 1.0, knots.size))
+    return np.concatenate([state, state * rank, state * rank**2])
 
 
 @dataclass(frozen=True)

@@ -43,7 +43,7 @@ def test_a_payment_is_discounted_on_the_curve_and_has_its_rho():
 
 def test_a_wrapper_passes_on_all_that_a_payoff_can_do():
     members = {name for name in vars(Payoff) if not name.startswith(("_", "is_"))}
-    assert members - set(vars(Held)) == {"in_force", "with_controls"}
+    assert members - {*vars(Held), *vars(Held(pricer.European(1, 1)))} == {"in_force", "with_controls"}
 
 
 @pytest.mark.parametrize(
