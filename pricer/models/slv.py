@@ -123,6 +123,10 @@ class SLV(Model):
         return {"vanilla_error_bp": ((payoffs - prices) / basis_points).T}
 
     @property
+    def diffusion(self) -> Heston:
+        return self.mixed
+
+    @property
     def own_share(self) -> float:
         return self.heston.own_share
 
