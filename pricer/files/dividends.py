@@ -1,5 +1,6 @@
 """Cash dividends from a table of ex-dates and amounts, such as a download of a stock's history."""
 
+import re
 import warnings
 
 from pricer.files.tables import spelling
@@ -19,7 +20,9 @@ _NAMES = {
         *("dividend", "div", "cash", "dps"),
     ),
     "symbol": ("ticker", "underlying"),
+    "type": ("dividend type", "event", "event type", "action"),
 }
+_NOT_CASH = re.compile(r"split|spin|rights|bonus|stock div|^stock$|cancel|omitted|discontinued", re.IGNORECASE)
 
 
 def read_dividends(
@@ -46,13 +49,18 @@ def dividends_and_account(
     if len(symbols := {str(row.text("symbol")) for row in rows if row.has("symbol")}) > 1:
         raise ValueError(f"{path} holds the dividends of {', '.join(sorted(symbols)[:5])}. Keep one underlying's.")
     found: list[tuple[float, float]] = []
+    events: list[str] = []
     with table.faults() as faults:
         for row in rows:
             with faults.at(row, "amount"):
                 if (time := row.time("ex date", today)) is None:
                     raise row.error("ex date", "the ex-date is missing.")
-                if time > 0:
+                if time > 0 and _NOT_CASH.search(kind := row.text("type") or ""):
+                    events.append(f"line {row.line} ({kind})")
+                elif time > 0:
                     found.append((time, _amount(row)))
+    if events:
+        _warn(f"{path} lists events that are not cash dividends, and they are left out: {', '.join(events[:5])}.")
     paid = [pair for pair in found if pair[1] > 0]
     if len(set(paid)) < len(paid):
         _warn(f"{path} repeats a row, and both are paid. If they are one dividend, keep one.")
@@ -60,7 +68,7 @@ def dividends_and_account(
         _warn(f"{path} has no dividend after today. A history holds only the past: add rows for those you expect.")
     reach = f", the last in {dividends[-1].time:.3g} years and none after it" if dividends else ""
     sources = "; ".join(f"{name} from {columns[name].title!r}" for name in ("ex date", "amount"))
-    counts = f"{len(dividends):,} to come{reach}; {len(rows) - len(found):,} past"
+    counts = f"{len(dividends):,} to come{reach}; {len(rows) - len(found) - len(events):,} past"
     return dividends, f"Read {path} as cash dividends: {counts}. Columns: {sources}."
 
 

@@ -45,14 +45,13 @@ def about_meaning(table: Table, points: Points, kind: str) -> Iterator[str]:
     """Where the rates taken as zero rates may be something else."""
     title = points.sources[points.name][0].title
     first = points.rows[0]
+    is_zero = "compounding" in points.sources or re.search("zero|spot", title.lower())
     if points.name == "dividend" and kind == "rate":
         yield f"the column {title!r} is taken as the interest rate."
     elif points.name == "dividend" and _may_be_amounts(title) and not spelling.has_unit(str(first.cell("dividend"))):
         if spelling.dates(as_text(first.cell("maturity"))):
             yield f"{title!r} is taken as yields, not cash amounts. To confirm it, name the column 'dividend yield'."
-    elif (
-        points.name == "rate" and kind == "rate" and points.layout is None and not re.search("zero|spot", title.lower())
-    ):
+    elif points.name == "rate" and kind == "rate" and points.layout is None and not is_zero:
         words = [Path(table.path).stem, *(column.title for column in table.header), *map(" ".join, table.titles)]
         words += [as_text(cell) for row in points.rows for cell in row.cells]
         if title.lower() not in ("rate", "r") or _PAR_WORDS.search(" ".join(words)):

@@ -18,6 +18,8 @@ NAMES = {
     "today": ("as of", "as of date", "curve date", "quote date", "valuation date", "trade date"),
     "frequency": ("fixed frequency", "coupon frequency"),
     "day count": ("fixed day count", "day counter"),
+    "compounding": ("compounding frequency", "compounded"),
+    "curve": ("curve name", "curve id", "currency", "ccy"),
     "amount": ("dividends", "cash", "cash amount", "cash dividend", "dividend amount", "dividend per share"),
     "ex date": ("ex dividend date", "ex div date"),
 }

@@ -3,6 +3,7 @@
 import datetime
 import re
 import warnings
+from collections.abc import Container
 from dataclasses import dataclass, replace
 
 from pricer.files.curves.layouts import VALUES, Layout, layout_of
@@ -43,10 +44,17 @@ def points_in(table: Table, kind: str, today: datetime.date | None) -> Points:
     elif "date" in columns:
         times.setdefault("maturity", columns["date"])
     sources = {"maturity": list(times.values()), name: [columns[name]], "day": [day_column] if day_column else []}
-    sources |= {key: [columns[key]] for key in ("frequency", "day count") if key in columns and name == "par rate"}
+    sources |= {key: [columns[key]] for key in _conventions(name, columns) if key in columns}
     layout = layout_of(column.title for some in sources.values() for column in some) if day_column else None
     rows, day = _one_day(table, day_column, today)
     return Points([replace(row, columns={**columns, **times}) for row in rows], name, sources, day, layout)
+
+
+def _conventions(name: str, columns: Container[str]) -> tuple[str, ...]:
+    """The columns that say how the values are quoted. With no compounding, a day count may be an instrument's."""
+    if name == "par rate":
+        return "frequency", "day count"
+    return ("compounding", "frequency", "day count") if name != "discount" and "compounding" in columns else ()
 
 
 def _across(table: Table, tenors: list[Column], today: datetime.date | None) -> Points:

@@ -8,12 +8,13 @@ import warnings
 import numpy as np
 
 from pricer.files.curves import doubts
+from pricer.files.curves.compounding import continuous
 from pricer.files.curves.layouts import NAMES, SWAPS, VALUES
 from pricer.files.curves.par import FREQUENCIES, Convention, bootstrap
 from pricer.files.curves.points import Points, points_in
 from pricer.files.tables import spelling
 from pricer.files.tables.market_columns import maturity_of, numbers_in, rates_in
-from pricer.files.tables.rows import Faults, Today
+from pricer.files.tables.rows import Faults, Row, Today
 from pricer.files.tables.sheets import FilePath
 from pricer.files.tables.table import Table, TableFormat, read_table
 from pricer.market import PricingWarning, ZeroCurve
@@ -51,6 +52,8 @@ def curve_and_account(
     start = start or points.day
     if not points.rows:
         raise ValueError(f"{path} has no rates{f' for {points.day}' if points.day else ''}.")
+    if len(names := {str(row.text("curve")) for row in points.rows if row.has("curve")}) > 1:
+        raise ValueError(f"{path} holds several curves: {', '.join(sorted(names)[:5])}. Keep one.")
     with table.faults() as faults:
         values, units = _values(path, points, faults)
         quoted = _by_maturity(points, values, start, faults)
@@ -66,7 +69,9 @@ def curve_and_account(
     else:
         noun = "zero rates" if kind == "rate" else "dividend yields"
         rates, meaning = list(quoted.values()), f"continuously compounded {noun} {units}"
-        if kind == "rate" and points.layout is None:
+        if "compounding" in points.sources:
+            meaning = f"{noun} {units}, converted to continuous compounding"
+        elif kind == "rate" and points.layout is None:
             meaning += " (a column named 'par rate' would be bootstrapped)"
     curve = ZeroCurve(tuple(quoted), tuple(rates))
     for doubt in (*doubts.about_meaning(table, points, kind), *doubts.about_values(curve, kind)):
@@ -104,9 +109,24 @@ def _by_maturity(points: Points, values: FloatArray, today: datetime.date | None
                 continue
             if name == "discount" and checks.positive(name, value) > _LARGEST_DISCOUNT:
                 raise ValueError(f"{value:g} is no discount factor. For prices per 100, name the column 'discount %'.")
+            if "compounding" in points.sources:
+                value = _continuous(row, value, time)
             if found.setdefault(time, value) != value:
                 raise ValueError(f"an earlier row gives another {name} for the same maturity. Keep one curve.")
     return dict(sorted(found.items()))
+
+
+def _continuous(row: Row, rate: float, time: float) -> float:
+    if not row.has("compounding"):
+        raise row.error("compounding", "the cell is empty.")
+    compounding = _spelled_out(str(row.text("compounding")))
+    if compounding == "compounded" and row.has("frequency"):  # QuantLib's word for any frequency.
+        compounding = _spelled_out(str(row.text("frequency")))
+    day_count = _spelled_out(str(row.text("day count"))) if row.has("day count") else "Actual/365"
+    try:
+        return continuous(rate, time, "continuous" if compounding.startswith("cont") else compounding, day_count)
+    except ValueError as error:
+        raise row.error(None, str(error)) from None
 
 
 def _convention(path: FilePath, points: Points) -> Convention | None:

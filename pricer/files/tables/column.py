@@ -16,6 +16,7 @@ from samplers.support import checks
 Value = TypeVar("Value")
 
 _TENOR = re.compile(r"([\d.,]+) ?(?:(d)(?:ays?)?|(w)(?:ks?|eeks?)?|(m)(?:os?|ths?|onths?)?|(y)(?:rs?|ears?)?)")
+_DAY_NUMBER = re.compile(r"[2-7]\d{4}([.,]\d+)?")
 
 
 @dataclass(frozen=True)
@@ -87,6 +88,8 @@ class Column:
     def date(self, cell: Cell) -> datetime.date:
         if isinstance(cell, datetime.date):
             return dates.calendar_date("date", cell)
+        if _DAY_NUMBER.fullmatch(as_text(cell)):
+            raise ValueError(f"{as_text(cell)!r} is not a date. For a spreadsheet's day number, format it as a date.")
         order = self.format.date_order
         readings = _dates(as_text(cell), order)
         orders = {order} if order else self.own.orders or self.file.orders
@@ -122,7 +125,7 @@ class Column:
         if "comma" in readings and marks == {"comma"} and (self.format.decimal or not self.between_commas):
             return [text]
         if "point" in readings or (readings and "point" not in marks):
-            raise ValueError(f"{text!r} could be one number or a list. Drop the comma, or part a list with spaces.")
+            raise ValueError(f"{text!r} could be one number or a list. Drop the comma, or separate a list with spaces.")
         return list(text.split(","))
 
 

@@ -8,6 +8,7 @@ from decimal import Decimal
 from functools import lru_cache
 
 MISSING = frozenset({"", "-", "--", "\u2013", "\u2014", "n/a", "#n/a", "na", "n.a.", "nan", "null", "none", "\\n"})
+MISSING |= {"#n/a n/a", "#n/a field not applicable"}  # Bloomberg's. Its others mean that the download failed.
 
 _NUMBERS = {
     mark: re.compile(

@@ -1,6 +1,5 @@
 """The spot just before an ex-date. Paths hold only the spot after the drop."""
 
-
 import numpy as np
 
 from pricer.market import Market

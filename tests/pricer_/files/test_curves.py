@@ -174,3 +174,31 @@ def test_doubts(write, text, kind, message):
     with pytest.warns(PricingWarning) as caught:
         read_curve(write(text), "2026-03-02", kind=kind)
     assert any(re.search(message, str(warning.message)) for warning in caught)
+
+
+@pytest.mark.parametrize(
+    ("words", "convention"),
+    [
+        ("Annual,,", (ql.Actual365Fixed(), ql.Compounded, ql.Annual)),
+        ("Compounded,Semi-annual,ACT/365F", (ql.Actual365Fixed(), ql.Compounded, ql.Semiannual)),
+        ("simple,,ACT/360", (ql.Actual360(), ql.Simple, ql.Annual)),
+        ("continuously,,ACT/360", (ql.Actual360(), ql.Continuous, ql.Annual)),
+    ],
+)
+def test_zero_rates_are_compounded_as_the_file_says(write, words, convention):
+    curve = read_curve(write(f"date,rate,compounding,frequency,day count\n2028-09-04,4%,{words}"), "2026-03-02")
+    expected = ql.InterestRate(0.04, *convention).discountFactor(ql.Date(2, 3, 2026), ql.Date(4, 9, 2028))
+    assert Market(100, curve).discount(curve.times[0]) == pytest.approx(expected, rel=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("tenor,rate,compounding\n1Y,4%,daily", "line 2: compounding must be one of continuous, simple, annual"),
+        ("tenor,rate,compounding\n1Y,4%,annual\n2Y,4%,", r"line 3, column 3 \(compounding\): the cell is empty"),
+        ("currency,tenor,rate\nUSD,1Y,4%\nEUR,2Y,2%", "several curves: EUR, USD"),
+    ],
+)
+def test_an_unknown_compounding_and_several_curves_are_refused(write, text, message):
+    with pytest.raises(ValueError, match=message):
+        read_curve(write(text))

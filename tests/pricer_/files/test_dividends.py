@@ -114,3 +114,9 @@ def test_refusals(run, words, message):
 
 def test_cash_on_top_of_a_fitted_yield_is_doubted(run):
     assert "on top of the yield" in run("heston --paths 64 --cash-dividends 3M:1 --model", DATA / "model_v2.json").err
+
+
+def test_a_split_in_a_list_of_corporate_actions_is_not_paid_as_cash(write):
+    text = "Ex-Date,Dividend Amount,Dividend Type\n2026-03-20,0.25,Regular Cash\n2026-04-10,4,Stock Split\n"
+    with pytest.warns(PricingWarning, match=r"left out: line 3 \(Stock Split\)"):
+        assert read_dividends(write(text + "2026-06-19,1.5,Special Cash"), TODAY) == EXPECTED

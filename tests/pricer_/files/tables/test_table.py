@@ -179,3 +179,17 @@ def test_a_curves_faults(path):
     path.write_text("maturity,rate\n1,0.01\n1,0.02\n2,\n2027-01-01,0.03\n2028-01-01,0.03")
     with pytest.raises(ValueError, match=r"(?s)3 faults.*same maturity.*empty.*--today"):
         read_curve(path)
+
+
+def test_bloombergs_mark_for_no_value_is_one_and_its_failed_download_is_not(path):
+    path.write_text(CLEAN.replace("0.215", "#N/A N/A"), encoding="utf-8")
+    assert [row[3] for row in values(path)] == [None, 0.3]
+    path.write_text(CLEAN.replace("0.215", "#N/A Requesting Data..."), encoding="utf-8")
+    with pytest.raises(ValueError, match="is not a number"):
+        values(path)
+
+
+def test_a_day_number_for_a_date_is_refused_with_the_fix(path):
+    path.write_text(CLEAN.replace("2026-04-03", "46115"), encoding="utf-8")
+    with pytest.raises(ValueError, match="format it as a date"):
+        values(path)
