@@ -14,6 +14,7 @@ _PAIRS_FOR_RATE, _PAIRS_FOR_FORWARD = 30, 7  # Those nearest the money, where bo
 _RATE_TOLERANCE = 0.01  # The standard error beyond which parity is taken to say nothing about the rate.
 _FOR_AMERICAN_RATE = 12, 0.05  # The same two. Until the premiums settle, what is left of them bends the line.
 _LOWEST_RATE = -0.015  # No currency's rate has been so low. Early exercise makes parity imply it.
+_HIGHEST_RATE = 0.25
 _MOST_PAID, _ROUNDS = 0.5, 200  # With over half the spot paid out in cash, the yield beside it may not settle.
 _CARRY_REACH = 2.0  # The carry is extended to this many times the last expiry that shows it.
 _ADVICE: dict[str | None, str] = {
@@ -69,6 +70,11 @@ class Forwards:
             if doubts or quotes.exercise_style == "american":
                 rates[rates < 0] = np.nan
             rates[rates <= -0.03] = np.nan
+            if (rates > _HIGHEST_RATE).any():
+                doubts.append(
+                    f"Put-call parity implies a rate of {np.nanmax(rates):.1%}, and it is used. "
+                    "Check --today, --spot and the units of the prices, or give --rate."
+                )
             stated = given.forward is not None or np.isfinite(quotes.forward).all()
             if np.isfinite(rates).any():
                 is_pooled = quotes.exercise == "american"

@@ -194,3 +194,9 @@ def test_implied_vol_says_where_there_is_none():
     ):
         with pytest.raises(ValueError, match=message):
             implied_vol(*arguments)
+
+
+def test_a_vast_rate_from_parity_is_doubted():
+    with pytest.warns(PricingWarning, match="implies a rate of 40.0%"):
+        sabr(chain(rate=0.4))
+    sabr(chain(rate=0.4), rate=0.4)
