@@ -37,7 +37,9 @@ class Asian(schedule.OnFixings):
     _: KW_ONLY
     dates: schedule.Dates
     type: terms.OptionType = "call"
-    average: Annotated[str, terms.choice("Default: arithmetic.", "arithmetic", "geometric")] = "arithmetic"
+    average: Annotated[str, terms.choice("The kind of average. Default: arithmetic.", "arithmetic", "geometric")] = (
+        "arithmetic"
+    )
     past_fixings: terms.PastFixings = ()
 
     def __post_init__(self) -> None:

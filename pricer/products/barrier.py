@@ -52,7 +52,7 @@ class Barrier(schedule.Scheduled):
     type: terms.OptionType = "call"
     lower: Annotated[float | None, _LOWER] = None
     upper: Annotated[float | None, terms.level("The level above the spot.", ("upper barrier",))] = None
-    knock: Annotated[str, terms.choice("Default: out.", "in", "out")] = "out"
+    knock: Annotated[str, terms.choice("Whether a hit starts or ends the option. Default: out.", "in", "out")] = "out"
     rebate: Annotated[float, _REBATE] = 0.0
     dates: schedule.OptionalDates = None
     digital: Annotated[bool, terms.switch("Pay 1 in the money, in place of the call or put.")] = False

@@ -41,7 +41,7 @@ class ForwardStart(AtMaturity):
 
     is_continuous: ClassVar[bool] = True
 
-    start: Annotated[When, terms.time("When the strike is set.")]
+    start: Annotated[When, terms.time("When a forward start's strike is set.")]
     maturity: terms.Maturity
     moneyness: Annotated[terms.OneOrMore, _MONEYNESS] = 1.0
     type: terms.OptionType = "call"

@@ -84,7 +84,9 @@ def _fixed(context: click.Context, option: click.Parameter, texts: tuple[str, ..
 @click.option(
     "--where", metavar="COLUMN=VALUE", multiple=True, callback=_pairs, help="Keep these rows, as in tenor=10Y."
 )
-@click.option("--use", metavar="bid-ask|vol|price", help="The columns to fit. By default, the first that are there.")
+@click.option(
+    "--use", metavar="bid-ask|vol|price", help="The values to fit. Default: the first of these that the file has."
+)
 @click.option("--maturities", metavar="FROM:TO", help="Fit only these expiries, as in 1M:2Y. An end may be left open.")
 @click.option("--moneyness", metavar="FROM:TO", help="Fit only these strikes over the forward, as in 0.7:1.3.")
 @click.option(

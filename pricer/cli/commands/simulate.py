@@ -30,8 +30,13 @@ def simulate() -> None:
 
 def _add_command(name: str) -> None:
     @simulate.command(name, help=f"Simulate paths of the {name} model, in bounded memory.")
-    @click.option("--dates", "--times", metavar="COUNT|LIST", help="Evenly spaced dates (12), or a list of times.")
-    @click.option("--maturity", metavar="WHEN", help="The last of a count of dates.")
+    @click.option(
+        "--dates",
+        "--times",
+        metavar="COUNT|LIST",
+        help="A count of evenly spaced dates, or a list of times. Default: 12.",
+    )
+    @click.option("--maturity", metavar="WHEN", help="The last date, if --dates is a count.")
     @click.option("--output", "-o", type=click.Path(path_type=Path), help="Write the paths here: .npy or .csv.")
     @model_options(name)
     @run_options(random="pseudo")

@@ -55,8 +55,8 @@ def model_options(*names: str) -> Decorator:
     )
 
 
-paths_option = click.option("--paths", type=COUNT, help="Number of paths.")
-steps_option = click.option("--steps", type=COUNT, help="Least number of steps. By default the scheme chooses.")
+paths_option = click.option("--paths", type=COUNT, help="Number of paths, as in 1e6.")
+steps_option = click.option("--steps", type=COUNT, help="Minimum number of time steps. By default the scheme chooses.")
 seed_option = click.option("--seed", type=COUNT, default=0, show_default=True, help="Fixes the random numbers.")
 threads_option = click.option("--threads", type=COUNT, help="By default, every core that the process may use.")
 
@@ -64,7 +64,7 @@ threads_option = click.option("--threads", type=COUNT, help="By default, every c
 def run_options(random: str) -> Decorator:
     """The flags that `run_keywords` reads. `random` is the default kind of numbers."""
     return stacked(
-        click.option("--scheme", default="7L", show_default=True, help="7L, euler, or (but for SABR) qe."),
+        click.option("--scheme", default="7L", show_default=True, help="7L, qe or euler. SABR has no qe."),
         paths_option,
         steps_option,
         seed_option,
@@ -78,15 +78,21 @@ def estimator_options(error: str) -> Decorator:
     """`error` names what the tolerance applies to."""
     return stacked(
         click.option("--tolerance", type=NUMBER, help=f"Run until {error} is this small."),
-        click.option("--plain", is_flag=True, help="Turn off conditioning and controls."),
+        click.option("--plain", is_flag=True, help="Turn off variance reduction: conditioning, control variates."),
         click.option("--greeks", is_flag=True, help="Add the Greeks, with their standard errors."),
         click.option(
-            "--greek", metavar="NAMES", multiple=True, help="Only these, as in delta,gamma. Also all, pieces, pillars."
+            "--greek",
+            metavar="NAMES",
+            multiple=True,
+            help="Only these Greeks, as in delta,gamma. 'all' is the usual set, 'pieces' splits a piecewise parameter "
+            "by period, and 'pillars' splits rho by the curve's maturities.",
         ),
         click.option(
-            "--spot-moves", type=NUMBERS, metavar="LIST", help="A ladder of relative moves, as in -10%,0,10%."
+            "--spot-moves", type=NUMBERS, metavar="LIST", help="Reprice with the spot moved, as in -10%,0,10%."
         ),
-        click.option("--vol-moves", type=NUMBERS, metavar="LIST", help="A ladder of moves added to the volatility."),
+        click.option(
+            "--vol-moves", type=NUMBERS, metavar="LIST", help="Reprice with these added to the volatility: 0,5%."
+        ),
     )
 
 

@@ -176,7 +176,8 @@ def draw(result: Calibration, path: Path) -> None:
             axis.vlines(smile.strike, scale * smile.bid_vol, scale * smile.ask_vol, linewidth=0.8, alpha=0.5)
             axis.plot(fine.strike, scale * result.vols_on(fine), label="model")
             axis.axvline(smile.forward[0], color="grey", linestyle=":", label="forward")
-            axis.set(title=f"{smile.maturity[0]:.3g} years", xlabel="strike", ylabel=unit)
+            years = f"{smile.maturity[0]:.3g}"
+            axis.set(title="1 year" if years == "1" else f"{years} years", xlabel="strike", ylabel=unit)
             if isinstance(model := result.at(float(smile.maturity[0]))[0], SLV):
                 density = model.surface.density(fine.strike, smile.maturity[0])
                 behind = axis.twinx()

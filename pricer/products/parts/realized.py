@@ -46,7 +46,7 @@ class OnRealizedVariance(OnReturns):
     maturity: terms.OptionalMaturity = None
     _: KW_ONLY
     dates: schedule.OptionalDates = None
-    returns: Annotated[str, terms.choice("Default: log.", "log", "simple")] = "log"
+    returns: Annotated[str, terms.choice("The kind of returns. Default: log.", "log", "simple")] = "log"
     initial: terms.Initial = None
     annualization: Annotated[float | None, _ANNUALIZATION] = None
     past_fixings: terms.PastFixings = ()
