@@ -5,7 +5,7 @@ Arrays are indexed (path, date). The schemes store them date by date, so `spot[:
 
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field, fields, replace
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,6 +14,22 @@ from pricer.market import Market
 from samplers.support.checks import FloatArray, Numbers
 
 Columns = slice | Sequence[int] | NDArray[np.intp | np.bool_]
+
+
+class Race(NamedTuple):
+    """The assets of which a spot is the worst or the best. Each ex-date is followed by two steps that take no time."""
+
+    side: float
+    """1 for the best, and -1 for the worst."""
+    times: FloatArray
+    today: FloatArray
+    parts: FloatArray
+    """Each asset in the spot's units, indexed (asset, time, path)."""
+    integrals: FloatArray
+    """Their integrated variances."""
+    correlations: FloatArray
+    skews: Callable[[FloatArray], FloatArray]
+    """Each asset's `Model.skews`."""
 
 
 @dataclass(frozen=True)
@@ -79,6 +95,10 @@ class Paths(_Block):
 
     def before_drops(self) -> FloatArray | None:
         """If the spot is made of several assets, what it is on each date before any of them goes ex."""
+        return None
+
+    def race(self) -> Race | None:
+        """If the spot is the worst or the best of several assets, what a barrier needs of each."""
         return None
 
     def running(self, name: Hashable, count: int, combine: np.ufunc, after: Callable[[int], FloatArray]) -> FloatArray:

@@ -184,6 +184,11 @@ class Model(ABC):
         raise NotImplementedError
 
     @property
+    def leading_side(self) -> float:
+        """1 if the spot that a product sees is the best of several assets, -1 if it is the worst, and otherwise 0."""
+        return 0.0
+
+    @property
     def diffusion(self) -> Dynamics | None:
         """The Heston model whose steps its paths are made from. Without one it cannot be correlated with others."""
         return self.transform

@@ -31,7 +31,7 @@ from samplers.support.checks import FloatArray
 Singles = NDArray[np.float32]
 
 _FEWEST_STEPS, _MOST_STEPS = 40, 4096
-_OVERSHOOT = 0.5826
+OVERSHOOT = 0.5826
 _FAR = 1e12  # Stands for a barrier that is absent, on the bridge's scale.
 
 
@@ -98,7 +98,7 @@ class Bridges:
         for stride, weight in ((1, np.float32(2)), (2, np.float32(-1))):
             ends = self.times[::stride]
             steps = np.diff(ends)
-            shifts = _OVERSHOOT * np.sqrt(np.divide(interval, steps, out=np.zeros(steps.size), where=steps > 0))
+            shifts = OVERSHOOT * np.sqrt(np.divide(interval, steps, out=np.zeros(steps.size), where=steps > 0))
             by_step = (model.skews(ends), shifts, market.discount(ends), stride, pays_at_hit)
             stops = [int(np.searchsorted(ends, since)), *(np.searchsorted(ends, until, side="right") - 1).tolist()]
             running = np.zeros(result.shape[1:], dtype=np.float32)
@@ -149,7 +149,7 @@ def fill_step(
 
 
 @inline
-def _time_of_hit(a: Any, b: Any, variance: Any) -> Any:
+def time_of_hit(a: Any, b: Any, variance: Any) -> Any:
     """The mean share of its step that a bridge from distance a to distance b takes to hit a barrier, if it does.
 
     In deviations, it is a times Mills's ratio at a + |b|. The ratio is Borjesson and Sundberg's (1979), good to 0.3%.
@@ -192,6 +192,6 @@ def _watch(
                 a, b = side * (then - walk[first, i]), side * (now - walk[last, i])
                 chance = misses(a, b, variance[i], side * skew[i], at_start[i], at_end[i], shift)
                 if pays_at_hit:
-                    at_hit = discount + decay * _time_of_hit(a, b, variance[i])
+                    at_hit = discount + decay * time_of_hit(a, b, variance[i])
                     hit[row, i] += at_hit * survival[row, i] * (f32(1) - chance)
                 survival[row, i] *= chance

@@ -71,6 +71,8 @@ class Watched(Payoff):
     @classmethod
     def continuously(cls, knocks: tuple[Knock, ...], is_bounded: bool, setting: Setting) -> "Watched":
         maturity = knocks[0].vanilla.times[-1]
+        for knock in knocks:
+            grid.check_sides(setting.model, "A barrier", falls=knock.low > -inf, rises=knock.high < inf)
         count = max(grid.steps_to_watch(setting, maturity, knock.low, knock.high) for knock in knocks)
         times = grid.in_pairs((maturity,), max(count, setting.steps or 0), setting.market)
         return cls(knocks, times, is_bounded, model=setting.model)
@@ -92,7 +94,11 @@ class Watched(Payoff):
         else:
             corridors = list(dict.fromkeys((knock.low, knock.high) for knock in self.knocks))
             pays_at_hit = any(knock.pays_at_hit for knock in self.knocks)
-            survival, hit = kernels.crossing.watch(paths, market, self.model, corridors, pays_at_hit)
+            if race := paths.race():
+                levels = [corridor[race.side > 0] for corridor in corridors]
+                survival, hit = kernels.race.watch(race, market, levels, -inf, paths.times[-1:], pays_at_hit)[0]
+            else:
+                survival, hit = kernels.crossing.watch(paths, market, self.model, corridors, pays_at_hit)
             rows = (corridors.index((knock.low, knock.high)) for knock in self.knocks)
             values = [k.value(paths, market, survival[row], hit[row]) for k, row in zip(self.knocks, rows, strict=True)]
         return values[0] if len(values) == 1 else np.array(values).T

@@ -16,6 +16,8 @@ _CLOSE = 0.15  # A gap between two assets, in the log, over which the one behind
 class Combination(ABC):
     scales: tuple[float, ...]
     """Each asset's weight over its initial level."""
+    side: float = 0.0
+    """1 for the best, -1 for the worst, and 0 for a sum."""
 
     @property
     def is_spread(self) -> bool:
@@ -67,9 +69,6 @@ class Sum(Combination):
 
 @dataclass(frozen=True)
 class Leader(Combination):
-    side: float
-    """1 for the best, and -1 for the worst."""
-
     def level(self, spots: FloatArray) -> FloatArray:
         level, pick = np.array(spots[0] * self.scales[0]), np.maximum if self.side > 0 else np.minimum
         for spot, scale in zip(spots[1:], self.scales[1:], strict=True):

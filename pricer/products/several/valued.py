@@ -34,7 +34,7 @@ class OnCombination(Payoff):
     seen: OneSpot
 
     def __post_init__(self) -> None:
-        checks.store(self, is_continuous=self.inner.is_continuous)
+        checks.store(self, is_continuous=self.inner.is_continuous, is_certain=self.inner.is_certain)
 
     @classmethod
     def adapted(cls, inner: Payoff, combination: Combination, setting: Setting) -> Payoff:
@@ -44,12 +44,13 @@ class OnCombination(Payoff):
         def simulate(dates: Sequence[float], count: int) -> Paths:
             most = max(_FITTING_VALUES // len(dates) // len(combination.scales), _FEWEST_FITTING_PATHS)
             paths = setting.simulate(dates, min(count, most))
-            return CombinedPaths.of(paths, combination, setting.market, setting.model.correlations)
+            return CombinedPaths.of(paths, seen)
 
         seen, market = alone(setting.model, setting.market)
         peers = [alone(*peer) for peer in setting.peers]
         valued = cls(inner.adapt(replace(setting, model=seen, market=market, simulate=simulate, peers=peers)), seen)
-        return valued.with_controls(_controls(combination, setting, valued.times[-1]), valued.inner.unseen)
+        known = [] if valued.is_certain else _controls(combination, setting, valued.times[-1])
+        return valued.with_controls(known, valued.inner.unseen)
 
     @property
     def times(self) -> Schedule:
@@ -85,10 +86,8 @@ class OnCombination(Payoff):
         return self.seen.combination.room(np.asarray(market.spot), list(market.assets).index(name), low, high)
 
     def _alone(self, paths: Paths, markets: Market) -> tuple[Paths, Market]:
-        combination = self.seen.combination
-        return CombinedPaths.of(paths, combination, markets, self.seen.model.correlations), _market(
-            combination, markets
-        )
+        seen = OneSpot(self.seen.combination, self.seen.model, markets)
+        return CombinedPaths.of(paths, seen), _market(seen.combination, markets)
 
 
 def _market(combination: Combination, markets: Market) -> Market:

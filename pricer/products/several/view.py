@@ -9,7 +9,7 @@ import numpy as np
 
 from pricer.market import Market
 from pricer.models import Model
-from pricer.paths import Columns, Paths
+from pricer.paths import Columns, Paths, Race
 from pricer.products.kernels import drops
 from pricer.products.several.combination import Combination
 from pricer.schemes.contract import Scheme
@@ -60,8 +60,17 @@ class OneSpot(Model):
         steps, variance = np.max([model.watching(own, maturity) for model, own in self._assets], axis=0)
         return steps, variance
 
+    @property
+    def leading_side(self) -> float:
+        return self.combination.side
+
     def skews(self, times: FloatArray) -> FloatArray:
-        return np.mean([model.skews(times) for model, _ in self._assets], axis=0)
+        """A basket's, roughly. The worst and the best take `skews_by_asset`."""
+        shares = self.combination.parts(np.asarray(self.markets.spot))
+        return np.average(self.skews_by_asset(times), axis=0, weights=shares)
+
+    def skews_by_asset(self, times: FloatArray) -> FloatArray:
+        return np.array([model.skews(times) for model, _ in self._assets])
 
     @property
     def _assets(self) -> list[tuple[Model, Market]]:
@@ -73,14 +82,15 @@ class CombinedPaths(Paths):
 
     _makers: Mapping[str, Callable[[], FloatArray]]
     _assets: Callable[[], Paths]
-    _combination: Combination
+    _seen: OneSpot
 
     @classmethod
-    def of(cls, assets: Paths, combination: Combination, markets: Market, correlations: FloatArray) -> "CombinedPaths":
-        spots = assets.spot.T
+    def of(cls, assets: Paths, seen: OneSpot) -> "CombinedPaths":
+        spots, combination, markets = assets.spot.T, seen.combination, seen.markets
+        correlations = seen.model.correlations
 
         def before() -> FloatArray:
-            amounts = np.array([drops.amounts(assets.times, market) for market in markets.assets.values()])
+            amounts = _amounts(assets.times, markets)
             return combination.level(drops.before(spots, amounts[..., None]) if amounts.any() else spots).T
 
         def integrated_variance() -> FloatArray:
@@ -95,7 +105,9 @@ class CombinedPaths(Paths):
             "integrated_variance": integrated_variance,
             "_before": before,
         }
-        return cls._lazy(assets.times, combination.level(spots).T, makers, lambda: assets, combination)
+        paths = cls._lazy(assets.times, combination.level(spots).T, makers, lambda: assets, seen)
+        vars(paths)["_summaries"] = vars(assets).get("_summaries", {}).setdefault(combination, {})
+        return paths
 
     @classmethod
     def _lazy(
@@ -104,10 +116,10 @@ class CombinedPaths(Paths):
         spot: FloatArray,
         makers: Mapping[str, Callable[[], FloatArray]],
         assets: Callable[[], Paths],
-        combination: Combination,
+        seen: OneSpot,
     ) -> Self:
         paths = object.__new__(cls)
-        checks.store(paths, times=times, spot=spot, _makers=makers, _assets=assets, _combination=combination)
+        checks.store(paths, times=times, spot=spot, _makers=makers, _assets=assets, _seen=seen)
         return paths
 
     def __getattr__(self, name: str) -> FloatArray:
@@ -121,13 +133,32 @@ class CombinedPaths(Paths):
 
         makers = {name: cut(name) for name in self._makers}
         assets = cache(lambda: self._assets().on(columns))
-        return self._lazy(self.times[columns], cut("spot")(), makers, assets, self._combination)
+        return self._lazy(self.times[columns], cut("spot")(), makers, assets, self._seen)
 
     def state(self, date: int) -> FloatArray:
         if vars(self).get("_state", (None,))[0] != date:  # Rules go date by date, and may ask twice.
             assets = self._assets()
-            vars(self)["_state"] = date, self._combination.state(assets.spot.T[:, date], assets.variance.T[:, date])
+            vars(self)["_state"] = (
+                date,
+                self._seen.combination.state(assets.spot.T[:, date], assets.variance.T[:, date]),
+            )
         return vars(self)["_state"][1]
 
     def before_drops(self) -> FloatArray:
         return self._before
+
+    def race(self) -> Race | None:
+        seen, assets = self._seen, self._assets()
+        if not (combination := seen.combination).side:
+            return None
+        times, spots, integrals = self.times, assets.spot.T, assets.integrated_variance.T
+        if (amounts := _amounts(times, seen.markets)).any():
+            columns, arrivals = drops.repeated(amounts.sum(axis=0))
+            times, spots, integrals = times[columns], spots[:, columns], integrals[:, columns]
+            spots[:, arrivals] = drops.before(spots[:, arrivals], amounts[:, columns[arrivals], None])
+        today, parts = combination.parts(np.asarray(seen.markets.spot)), combination.parts(spots)
+        return Race(combination.side, times, today, parts, integrals, seen.model.correlations, seen.skews_by_asset)
+
+
+def _amounts(times: FloatArray, markets: Market) -> FloatArray:
+    return np.array([drops.amounts(times, market) for market in markets.assets.values()])

@@ -15,6 +15,7 @@ from pricer.market.several import at_level, check_names
 from pricer.models import Model
 from pricer.paths import Paths
 from pricer.products.contract import Payoff, Product, Setting
+from pricer.products.life.trade import described
 from pricer.products.parts.base import Contract
 from pricer.products.parts.door import as_payoff
 from pricer.products.parts.realized import OnRealizedVariance
@@ -22,9 +23,11 @@ from pricer.products.several.combination import Combination, Leader, Sum
 from pricer.products.several.valued import OnCombination
 from pricer.products.several.view import OneSpot
 from samplers.support import checks
-from samplers.support.checks import FloatArray
+from samplers.support.checks import FloatArray, Numbers
 
 ByName = float | Mapping[str, float] | None
+
+_FAR = 10  # Times the combination. A level beyond it is probably in an asset's own units.
 
 
 class OnSeveral(Payoff):
@@ -43,7 +46,7 @@ class OnSeveral(Payoff):
             )
         if isinstance(self.product, OnRealizedVariance) and not self.product.fixings:
             raise ValueError(f"The variance of a {type(self).__name__} cannot be sampled continuously. Give it dates.")
-        checks.store(self, initial=_by_name("initial", self.initial, checks.positive))
+        checks.store(self, initial=_by_name("initial", self.initial, checks.positive), is_certain=self.inner.is_certain)
 
     @abstractmethod
     def combination(self, initial: Mapping[str, float]) -> Combination:
@@ -68,6 +71,9 @@ class OnSeveral(Payoff):
         combination, inner, one = self._in(market)
         inner.check(OneSpot(combination, model, market), one)
 
+    def reference(self, model: Model, market: Market) -> Numbers | None:
+        return self.inner.reference(model, self._in(market)[2]) if self.is_certain else None
+
     def present_value(self, paths: Paths, market: Market) -> FloatArray:
         raise ValueError(f"A {type(self).__name__} has no value until it has met its model. Use price().")
 
@@ -76,7 +82,9 @@ class OnSeveral(Payoff):
         return replace(self, product=inner.struck(one), initial=self._initial_in(market))  # type: ignore[type-var]
 
     def adapt(self, setting: Setting) -> Payoff:
-        combination, inner, _ = self._in(setting.market)
+        combination, inner, one = self._in(setting.market)
+        if self.initial != 1 and not combination.is_spread:
+            _doubt_units(described(self.inner), one.spot)
         return OnCombination.adapted(inner, combination, setting)
 
     def _initial_in(self, market: Market) -> dict[str, float]:
@@ -163,6 +171,21 @@ class Basket(OnSeveral):
         weights = self.weights or dict.fromkeys(initial, 1 / len(initial))
         check_names("weights", weights, initial)
         return Sum(tuple(weights[name] / level for name, level in initial.items()))
+
+
+def _doubt_units(product: Payoff, level: float) -> None:
+    for name, term in product.terms().items() if isinstance(product, Contract) else ():
+        if (
+            term.unit == "spot"
+            and np.size(given := getattr(product, name) or ())
+            and np.min(given) > _FAR * max(level, 1)
+        ):
+            warnings.warn(
+                f"{name} is {np.min(given):g}, but the product sees the spots over their initial levels: {level:.3g} "
+                "today. Write 1 for at the money, or give initial=1 for the spots themselves.",
+                PricingWarning,
+                stacklevel=3,
+            )
 
 
 def _by_name(what: str, given: object, check: Callable[[str, object], float]) -> ByName:

@@ -29,6 +29,10 @@ class Several(Protocol):
     """What the layer asks of a model."""
 
     @property
+    def step_power(self) -> float:
+        """Below 1, the last steps are longer than the mean by its inverse."""
+
+    @property
     def assets(self) -> Mapping[str, Asset]: ...
 
     @property
@@ -48,7 +52,7 @@ class WithCorrelation:
         each = list(zip(self.schemes, model.assets.values(), market.assets.values(), strict=True))
         own = max(scheme.default_steps(asset, its, maturity) for scheme, asset, its in each)
         a_year = max(_steps_a_year(cast(Dynamics, asset.diffusion)) for _, asset, _ in each)
-        return max(own, math.ceil(min(a_year, _MOST_STEPS_A_YEAR) * maturity - 1e-9))
+        return max(own, math.ceil(min(a_year, _MOST_STEPS_A_YEAR) * maturity / model.step_power - 1e-9))
 
     def prepare(self, model: Several, market: Market, grid: Grid) -> Stepper:
         parts = list(_parts(model, market, grid))

@@ -35,6 +35,7 @@ class OnExtreme(Payoff):
     def of(
         cls, strike: float | tuple[float, ...] | None, type: str, past: Schedule, maturity: float, setting: Setting
     ) -> Payoff:
+        grid.check_sides(setting.model, "A lookback", falls=True, rises=True)
         side = 1.0 if (type == "call") == (strike is not None) else -1.0
         strikes, so_far = None if strike is None else np.asarray(strike), max(side * each for each in past)
         starts = side * np.maximum(so_far, -inf if strikes is None else side * strikes).ravel()

@@ -1,4 +1,4 @@
-"""The chance that one asset's spot stays above a level, at each day's close or at every instant."""
+"""The chance that the spot stays above a level, at each day's close or at every instant."""
 
 import math
 from collections.abc import Sequence
@@ -46,10 +46,11 @@ class Floor:
                 if each.spot - level < _AT_RISK * model.deviation(each, maturity):
                     steps = max(steps, math.ceil(model.watching(each, maturity)[0] / 2))
             closes = grid.divided((0.0, *dates), lambda gap: max(round(gap / DAY), 1))
-            if steps < min(len(closes), round(maturity / DAY)):
+            if steps < min(len(closes), round(maturity / DAY)) and setting.model.leading_side <= 0:
                 is_near = any(each.spot - level < _NEAR * model.deviation(each, DAY) for model, each in settings)
                 closes = closes[: _FIRST_DAYS * is_near]
         else:
+            grid.check_sides(setting.model, "A knock-in", falls=True, rises=False)
             steps = max(grid.steps_to_watch(setting, maturity), asked)
         times = (*closes, *grid.in_pairs(dates, steps, market, start=closes[-1] if closes else 0.0))
         return cls(times, tuple(np.searchsorted(times, dates).tolist()), len(closes), DAY * is_daily)
@@ -57,7 +58,7 @@ class Floor:
     def stayed_above(
         self, paths: Paths, market: Market, model: Model, level: float, until: Sequence[int]
     ) -> FloatArray:
-        """The chance, up to each of some `columns`, for one asset's paths on `times`: (date, path).
+        """The chance, up to each of some `columns`, for paths on `times`: (date, path).
 
         It is extrapolated in the step, so it may lie a little outside 0 to 1. Use it only as a weight.
         """
@@ -67,6 +68,11 @@ class Floor:
             chances *= lowest[np.minimum(columns, self.closes - 1)] >= level
         if (later := columns >= self.closes).any():
             since = float(paths.times[self.closes - 1]) if self.closes else -math.inf
-            bridges = kernels.crossing.Bridges(paths, market, model)
-            chances[later] *= bridges.above(level, since, paths.times[columns[later]], self.interval)
+            ends = paths.times[columns[later]]
+            if race := paths.race():
+                chances[later] *= kernels.race.watch(race, market, [level], since, ends, False, self.interval)[:, 0, 0]
+            else:
+                chances[later] *= kernels.crossing.Bridges(paths, market, model).above(
+                    level, since, ends, self.interval
+                )
         return chances

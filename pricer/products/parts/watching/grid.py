@@ -8,8 +8,19 @@ import numpy as np
 
 from pricer.market import Market
 from pricer.market.dates import SAME_TIME, Schedule
+from pricer.models import Model
 from pricer.products import kernels
 from pricer.products.contract import Setting
+
+
+def check_sides(model: Model, what: str, *, falls: bool, rises: bool) -> None:
+    """The worst of several assets rises to a level only if all are there at once, which no bridge describes."""
+    if (rises and model.leading_side < 0) or (falls and model.leading_side > 0):
+        which, side = ("worst", "lower") if model.leading_side < 0 else ("best", "upper")
+        raise ValueError(
+            f"{what} on the {which} of several assets cannot be watched continuously here: only a lone {side} barrier "
+            "can. Watch it on dates, which may be daily."
+        )
 
 
 def steps_to_watch(setting: Setting, maturity: float, low: float = -math.inf, high: float = math.inf) -> int:
