@@ -75,6 +75,10 @@ def priced(contract: Payoff, base: Scenario, options: Options) -> Result:
     outcome, count = _run(valuation, base, options, payoff.is_certain)
     greeks = gathered({name: measured.greek() for name, measured in outcome.greeks.items()})
     warn_of_noise(greeks)
+    statistics = {name: means.estimate() for name, means in outcome.statistics.items()}
+    checks = {name: (each.value, each.stderr) for name, each in statistics.items()}
+    if doubt := base.model.doubt(checks, base.market, payoff.times[-1]):
+        warnings.warn(doubt, PricingWarning, stacklevel=3)
     return Result(
         outcome.verdict.estimate.value,
         outcome.verdict.estimate.stderr,
@@ -84,7 +88,7 @@ def priced(contract: Payoff, base: Scenario, options: Options) -> Result:
         options.seed,
         stopwatch.seconds,
         greeks,
-        statistics={name: means.estimate() for name, means in outcome.statistics.items()},
+        statistics=statistics,
         names=tuple(base.model.assets),
     )
 

@@ -122,8 +122,8 @@ def _fit_slv(surface: Surface, forwards: Forwards, fixed: dict[str, float]) -> _
     smiles = fit_surface(surface, market.spot)
     model, solution, changes = slv.fit_dynamics(surface, smiles, fixed)
     vols = smiles.vol_by_moneyness(surface.strike / surface.forward, surface.maturity)
-    entry = mark_fitted(model, surface.maturity), market
-    return _Found({None: entry}, [solution], surface, vols, notes + changes, arbitrage=find_arbitrage(surface, vols))
+    arbitrage = find_arbitrage(surface, vols)
+    return _Found({None: (model, market)}, [solution], surface, vols, notes + changes, arbitrage=arbitrage)
 
 
 def _fit_heston(name: str, surface: Surface, forwards: Forwards, fixed: dict[str, float]) -> _Found:

@@ -30,7 +30,7 @@ class Simulator:
     def source(self, scenario: Scenario) -> Scenario:
         """The scenario to simulate for this one, with its stepper made ready."""
         scenario = replace(scenario, rough=scenario.rough and self._has_tables)
-        if self.scales and not scenario.start and (self.is_gaussian(self.base) or self.base.model.assets):
+        if self.scales and not scenario.start and (self.is_gaussian(self.base) or not self.base.model.transform):
             scenario = replace(scenario, market=self.base.market, window=0.0)
         if scenario not in self._steppers:
             self._keep(scenario, self._prepared(scenario))

@@ -127,7 +127,8 @@ class Valuation:
         else:
             controls = [] if self._plain else list(payoff.controls(base.paths(place), market))
             if not name:
-                statistics = payoff.statistics(base.paths(place), market) | model.statistics(base.paths(place), market)
+                statistics = payoff.statistics(base.paths(place), market)
+                statistics = statistics | ({} if payoff.is_certain else model.statistics(base.paths(place), market))
         return {
             PRICE: base.value(place, payoff, base.source, self._method)[0],
             **{("control", str(number)): control for number, control in enumerate(controls)},

@@ -21,7 +21,7 @@ from pricer.paths import Paths
 from pricer.schemes.contract import Scheme
 from pricer.schemes.layers.dividends import WithDividends
 from samplers.support import checks
-from samplers.support.checks import FloatArray
+from samplers.support.checks import FloatArray, Numbers
 
 _NEGLIGIBLE_SHORTFALL = 1e-6  # Of the spot.
 
@@ -37,6 +37,8 @@ class Parameter:
     """Where the parameter is near zero, the bump for its Greek is relative to this size."""
     size: float | None = None
     """The bump is relative to this, whatever the value."""
+    piece_share: float = 1.0
+    """One piece's bump over that of all together."""
     plausible: float = math.inf
     """A larger value is probably a percentage."""
     aliases: tuple[str, ...] = ()
@@ -166,6 +168,10 @@ class Model(ABC):
     def statistics(self, paths: Paths, market: Market) -> dict[str, FloatArray]:
         """Values for each path that check the simulation. Their means join a lone product's `statistics`."""
         return {}
+
+    def doubt(self, statistics: Mapping[str, tuple[Numbers, Numbers]], market: Market, maturity: float) -> str:
+        """A warning if the means of its `statistics`, each with its standard error, show a fault; or else nothing."""
+        return ""
 
     # Several underlyings.
 

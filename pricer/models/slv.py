@@ -16,13 +16,16 @@ from pricer.models.contract import Model, Parameter
 from pricer.models.heston import Heston
 from pricer.paths import Paths
 from pricer.schemes.contract import Scheme
+from samplers.support import checks
 from samplers.support.checks import FloatArray, Numbers
 
 _STEPS_A_ROOT_YEAR, _FEWEST_STEPS = 60, 20  # A step is then a week long at four months, and two at 16.
 _STEPS_A_REVERSION = 2
 _MIXING = Parameter("Scales xi: 0 is local volatility, and 1 keeps all of Heston's.", 0.0, 1.0, size=1.0)
-_SURFACE = Parameter("Added to Black's volatility at each expiry.", -math.inf, size=0.04)
+# One expiry's move is the smaller, since it soon makes a calendar arbitrage with the next.
+_SURFACE = Parameter("Added to Black's volatility at each expiry.", -math.inf, piece_share=0.25)
 _SCORES = np.arange(-2.0, 3.0)
+_MISS, _ERRORS = 10.0, 5.0  # A vanilla that misses by this many bp, beyond this many standard errors, is warned of.
 
 
 @dataclass(frozen=True)
@@ -63,6 +66,8 @@ class SLV(Model):
             raise ValueError(
                 "v0, kappa and theta must be positive under slv: no leverage can scale a variance of zero."
             )
+        if self.surface.is_fitted:  # Whatever the mixing and the Heston parameters, it says no more than its quotes.
+            checks.store(self, fitted_expiries=self.surface.expiries)
 
     @property
     def mixed(self) -> Heston:
@@ -77,7 +82,7 @@ class SLV(Model):
         """The leverage makes up for v0 and theta, and the mixing stands for xi."""
         heston = self.heston.parameters()
         return {
-            "surface": _SURFACE,
+            "surface": replace(_SURFACE, size=min(_deviation(self.surface, t) / t**0.5 for t in self.surface.expiries)),
             "mixing": _MIXING,
             "kappa": replace(heston["kappa"], typical=0.0),
             "rho": heston["rho"],
@@ -112,6 +117,10 @@ class SLV(Model):
 
         return {name: WithLeverage(diffusion) for name, diffusion in self.heston.schemes().items()}
 
+    def scales_in(self, market: Market, maturity: float) -> bool:
+        """The leverage goes by the spot over its forward."""
+        return not market.dividends_until(maturity)
+
     def least_steps(self, maturity: float) -> int:
         """To `maturity`, in years, for the leverage to return the surface."""
         needed = max(_STEPS_A_ROOT_YEAR * math.sqrt(maturity), _STEPS_A_REVERSION * self.heston.kappa * maturity)
@@ -125,6 +134,21 @@ class SLV(Model):
     @property
     def diffusion(self) -> Heston:
         return self.mixed
+
+    def doubt(self, statistics: Mapping[str, tuple[Numbers, Numbers]], market: Market, maturity: float) -> str:
+        """The paths can show a miss that the leverage's own lattice does not, as where the smile has a sharp bend."""
+        if "vanilla_error_bp" not in statistics:
+            return ""
+        errors, stderrs = np.array(statistics["vanilla_error_bp"])
+        strikes, _, prices, basis_points = _yardstick(self, market, maturity)[..., 0]
+        is_met = errors * basis_points > -prices / 2  # A strike that few paths reach has no sound standard error.
+        excess = (np.abs(errors) - _ERRORS * stderrs) * is_met
+        if excess[worst := excess.argmax()] <= _MISS:
+            return ""
+        return (
+            f"The paths miss the surface: the vanilla struck at {strikes[worst]:.4g} comes back {errors[worst]:+.0f} "
+            "bp of volatility off at maturity. Take more steps, or lower the mixing."
+        )
 
     @property
     def own_share(self) -> float:

@@ -100,6 +100,7 @@ class Greeks:
         values = np.asarray(base.model.parameter(name))
         chosen = np.full(values.shape, True) if only is None else np.arange(values.size) == only
         size = parameter.size or max(float(values[chosen].min()), parameter.typical)
+        size *= 1.0 if only is None else parameter.piece_share
         bump = _PARAMETER_BUMPS[kind] * size
 
         def moved(pieces: FloatArray, move: float) -> Scenario:

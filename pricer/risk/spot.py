@@ -34,18 +34,21 @@ def delta_and_gamma(payoff: Payoff, base: Scenario, method: Method, plain: bool)
     bump = min(max(_BUMPS[method] * scale, _SMALLEST_BUMP * size), largest)
     low, high = payoff.live_range
     room, scales = min(market.spot - low, high - market.spot), base.scales(maturity)
+    is_lognormal = model.transform_in(market, maturity) is not None  # Given the variance: the drift is then exact.
 
     rules: list[Rule] = [differences.CENTRAL_SLOPE, differences.CENTRAL_CURVATURE]
     if room <= CHECK_WIDENING * bump:  # The price has a kink there, so keep to this side.
         rules = [differences.ONE_SIDED_SLOPE, differences.ONE_SIDED_CURVATURE]
         bump = bump if market.spot - low < high - market.spot else -bump
-    elif method == "plain" and not (payoff.is_continuous or scales):
-        # Here the drift undoes only most of the move. A wider one is felt by more paths, and needs a higher order.
+    elif method == "plain" and not (payoff.is_continuous or is_lognormal):
+        # Here no drift undoes all of the move. A wider one is felt by more paths, and needs a higher order.
         rules = [differences.WIDE_SLOPE, differences.WIDE_CURVATURE]
         bump = min(_WIDER * bump, 0.4 * min(room, size, 2 * CHECK_WIDENING * largest) / CHECK_WIDENING)
 
     window = 0.0
-    if not (plain or payoff.is_continuous or method == "conditional") and whole > 0 and (method == "plain" or scales):
+    # Where a path scales and is not lognormal, the bare move costs no simulation, and a drift would gain little on it.
+    drifts = is_lognormal or (method == "plain" and not scales)
+    if not (plain or payoff.is_continuous or method == "conditional") and whole > 0 and drifts:
         window = _window(payoff, method, (room / _CLEARANCE if room < math.inf else scale) / whole)
 
     def moved(window: float, move: float) -> Scenario:

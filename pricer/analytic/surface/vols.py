@@ -34,6 +34,7 @@ class VolSurface:
     knots: for each expiry, two or more increasing values of log(strike / forward).
     local_vols: the local volatility at each knot, at that expiry. It is flat beyond the outer knots.
     moves: added to Black's volatility at each expiry, and linear in between. Vega and ladders set them.
+    is_fitted: whether it comes from quotes, so that a maturity far from its expiries draws a warning.
 
     >>> flat = VolSurface([1.0], 100, [103], knots=[[-1, 1]], local_vols=[[0.2, 0.2]])
     >>> flat.vol([90, 110], "6M").round(3)
@@ -46,10 +47,12 @@ class VolSurface:
     knots: Rows
     local_vols: Rows
     moves: Sequence[float] = ()
+    is_fitted: bool = False
 
     def __post_init__(self) -> None:
         expiries = increasing_times("expiries", self.expiries)
         checks.store(self, expiries=expiries, spot=checks.positive("spot", self.spot))
+        checks.store(self, is_fitted=checks.yes_or_no("is_fitted", self.is_fitted))
         if isinstance(self.moves, Sequence) and not self.moves:
             checks.store(self, moves=(0.0,) * len(expiries))
         for name in ("forwards", "knots", "local_vols", "moves"):

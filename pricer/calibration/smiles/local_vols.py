@@ -37,7 +37,7 @@ def fit_surface(quotes: Surface, spot: float) -> VolSurface:
             values, start, before = problem.marched(logs), problem.end, (problem.knots / problem.deviation, logs)
             report(1)
     expiries, forwards, knots, local_vols = zip(*found, strict=True)
-    return VolSurface(expiries, spot, forwards, knots, local_vols)
+    return VolSurface(expiries, spot, forwards, knots, local_vols, is_fitted=True)
 
 
 def _noise(quotes: Surface) -> float:

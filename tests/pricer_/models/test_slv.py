@@ -9,6 +9,7 @@ import pytest
 
 import pricer
 from pricer.models.presets import PRESETS
+from pricer.schemes.layers.leverage import layer
 from tests.pricer_.products.settings import BATES, assert_close, price
 
 STORED = Path(__file__).parents[2] / "data" / "model_v2_slv.json"
@@ -34,6 +35,17 @@ def test_a_vanillas_greeks_are_the_surfaces_with_the_smile_held_by_moneyness():
     assert_close(greeks["vega[0.25]"], 0.1 * vega)
     assert_close(greeks["d_mixing"], 0.0)
     assert not greeks["vega[1]"].value.any() and np.all(greeks["vega"].stderr < 0.02 * vega)
+
+
+def test_a_digitals_delta_and_gamma_are_the_surfaces_and_take_no_new_paths(monkeypatch):
+    runs, lever = [], layer.lever
+    monkeypatch.setattr(layer, "lever", lambda spot, *rest: runs.append(spot.shape[1]) or lever(spot, *rest))
+    greeks = price(pricer.Digital(100, 0.1), MODEL, MARKET, paths=2**16, greeks=["delta", "gamma"]).greeks
+    spread = pricer.European([99.99, 100.01], 0.1)
+    down, here, up = (reference(spread, market=replace(MARKET, spot=spot)) @ [50, -50] for spot in (99.7, 100, 100.3))
+    assert_close(greeks["delta"], (up - down) / 0.6)
+    assert_close(greeks["gamma"], (up + down - 2 * here) / 0.09)
+    assert greeks["delta"].stderr < 0.02 * greeks["delta"].value and sum(runs) < 1.1 * 2**16
 
 
 def test_d_mixing_is_the_slope_of_a_forward_starts_price():
@@ -81,6 +93,30 @@ def test_the_output_shows_how_the_vanillas_come_back(run):
     )
     assert np.all(np.abs(fine["value"]) < 3.5 * np.array(fine["stderr"]))
     assert np.any(np.abs(coarse["value"]) > 6 * np.array(coarse["stderr"]))
+
+
+def test_paths_that_miss_the_surface_are_warned_of():
+    wild = replace(MODEL, heston=replace(MODEL.heston, xi=1.2))
+    with pytest.warns(pricer.PricingWarning) as caught:
+        price(OPTION, wild, MARKET, scheme="euler", steps=2)
+    assert any("The paths miss the surface" in str(each.message) for each in caught)
+
+
+def test_a_fitted_surface_warns_of_a_far_maturity_at_any_mixing():
+    fitted = replace(MODEL, surface=replace(MODEL.surface, is_fitted=True))
+    with pytest.warns(pricer.PricingWarning, match="says little about a maturity this short"):
+        price(pricer.European(100, 0.01), replace(fitted, mixing=0.5), MARKET, paths=1024)
+
+
+def test_a_live_term_sheet_is_priced_on_the_surface(run, tmp_path):
+    sheet, closes = tmp_path / "trade.toml", tmp_path / "closes.csv"
+    sheet.write_text('product = "asian"\nnotional = 10\nstrike = 100\ndates = [2026-06-01, 2026-08-12]\n')
+    closes.write_text("date,close\n2026-06-01,96\n")
+    words = (sheet, "--model", STORED, "--fixings", closes)
+    (row,) = run("price --today 2026-07-01 --mixing 0.5 --paths 2e4 --format json", *words).json["results"]
+    left = 5 * pricer.reference_price(pricer.European(104, 42 / 365), *pricer.read_model(STORED).at())
+    assert abs(row["price"] - left) < 3.5 * row["stderr"] < 0.02 * left
+    assert "Vanilla" not in run("price --today 2026-08-12 --paths 1024", *words).out
 
 
 def test_compare_measures_each_scheme_against_the_surface(run):
