@@ -3,7 +3,7 @@
 import datetime
 import os
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from pricer.files.tables import spelling
@@ -43,20 +43,34 @@ class Fixings:
             raise ValueError(f"{self.source} has closes for {listed}. Keep one, or name it as a sheet's underlying.")
         raise ValueError(f"{self.source} has no closes for {underlying}. It has: {listed}.")
 
+    def of_each(self, underlyings: Sequence[str]) -> dict[str, Closes]:
+        if len(self.by_name) < 2:
+            raise ValueError(f"{self.source} has the closes of one underlying. Give it a column for each, by name.")
+        closes = {name: self.of(name) for name in underlyings}
+        for name, own in closes.items():
+            if own and own[day := min(own, key=own.__getitem__)] < 0:
+                raise ValueError(f"{self.source} has a negative close for {name}, on {day}.")
+        return closes
 
-GivenFixings = FilePath | Fixings | Mapping[Day, float]
+
+GivenFixings = FilePath | Fixings | Mapping[Day, float] | Mapping[str, Mapping[Day, float]]
 
 
 def as_fixings(given: GivenFixings | None, table_format: TableFormat | None = None) -> Fixings | None:
-    """From a file, or from closes by date, such as a dict or a pandas Series."""
+    """From a file, from closes by date such as a dict or a pandas Series, or from those by name."""
     if given is None or isinstance(given, Fixings):
         return given
     if isinstance(given, str | os.PathLike):
         return read_fixings(given, table_format)
-    if not hasattr(given, "items") or getattr(given, "ndim", 1) != 1:
+    if not hasattr(given, "items"):
         raise ValueError(f"fixings must be a file, or closes by date in a dict or a Series; got {given!r:.80}.")
-    pairs = [(calendar_date("a fixing's date", day), close) for day, close in given.items() if close == close]
-    return Fixings("fixings", {_ONLY: {day: checks.finite(f"the fixing of {day}", close) for day, close in pairs}})
+    by_name = {str(name): _closes(own.items()) for name, own in given.items() if hasattr(own, "items")}
+    return Fixings("fixings", by_name or {_ONLY: _closes(given.items())})
+
+
+def _closes(given: Iterable[tuple[Day, object]]) -> Closes:
+    pairs = [(calendar_date("a fixing's date", day), close) for day, close in given if close == close]
+    return {day: checks.finite(f"the fixing of {day}", close) for day, close in pairs}
 
 
 def read_fixings(path: FilePath, table_format: TableFormat | None = None) -> Fixings:

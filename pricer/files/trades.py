@@ -3,6 +3,7 @@
 import difflib
 import re
 import warnings
+from collections.abc import Mapping
 from dataclasses import dataclass
 from decimal import Decimal
 from pathlib import Path
@@ -17,6 +18,7 @@ from pricer.files.tables.rows import Faults, Row, Today
 from pricer.files.tables.sheets import FilePath
 from pricer.files.tables.table import Table, TableFormat, read_table
 from pricer.files.term_sheets.reading import read_trade
+from pricer.files.term_sheets.several import kind_of_combination
 from pricer.market import Market, PricingWarning
 from pricer.market.dates import calendar_date
 from pricer.market.history import History
@@ -25,12 +27,14 @@ from pricer.products.life.trade import LiveTrade
 from pricer.products.parts.base import Contract
 from pricer.products.parts.terms import Form, Term
 from pricer.products.registry import PRODUCTS, FieldError, every_term, name_of, product_from_text
+from pricer.products.several.wrappers import ON, OnSeveral
 
 _NAMES = {
     "id": ("trade id", "trade", "deal id", "ref", "reference"),
     "product": ("product type", "instrument"),
     "quantity": ("qty", "position", "units"),
     "sheet": ("term sheet",),
+    "on": (),
     "side": ("buy/sell", "direction", "long/short"),
 }
 _SIDES = {"buy": 1, "b": 1, "long": 1, "sell": -1, "s": -1, "short": -1}
@@ -40,7 +44,7 @@ _INITIALS = {"c": "call", "p": "put", "y": "yes", "n": "no"}
 def read_trades(
     path: FilePath,
     model: Model | ByMaturity,
-    market: Market | None = None,
+    market: Market | Mapping[str, Market] | None = None,
     *,
     today: Today = None,
     table_format: TableFormat | None = None,
@@ -123,7 +127,7 @@ class _Reader:
         given = [term for term in row.columns if term in self.known and (row.has(term) or _has_no_dates(row, term))]
         if row.has("sheet"):
             with found.at(row, "sheet"):
-                trade = Trade(name, self._from_sheet(row, given), quantity or 0.0)
+                trade = Trade(name, self._from_sheet(row, given + ["on"] * row.has("on")), quantity or 0.0)
                 return trade
             return None
         for term in given:
@@ -131,7 +135,8 @@ class _Reader:
                 terms[term] = _as_flag(row, term, self.known[term].form, self.today)
         if len(terms) == len(given):
             with found.at(row, "strike" if "strike" in terms else "moneyness"):
-                trade = Trade(name, _product(row, terms, self.scenario_at, self.today, self._history), quantity or 0.0)
+                product = _product(row, terms, self.scenario_at, self.today, self._history)
+                trade = Trade(name, _combined(row, product) if row.has("on") else product, quantity or 0.0)
                 return trade
         return None
 
@@ -154,6 +159,18 @@ class _Reader:
 
 def _name(row: Row) -> str:
     return "-".join((row.text("product") or "").split())
+
+
+def _combined(row: Row, product: Contract | LiveTrade) -> OnSeveral:
+    """A row has no room for each asset's initial level, so it is struck at today's spots."""
+    try:
+        if isinstance(product, LiveTrade) or row.has("initial") or row.has("past_fixings"):
+            raise ValueError(
+                "A trade on several underlyings that has begun needs a term sheet, for its initial levels."
+            )
+        return ON[kind_of_combination(row.text("on") or "")](product)
+    except ValueError as error:
+        raise row.error("on", str(error)) from None
 
 
 def _has_no_dates(row: Row, term: str) -> bool:
@@ -199,7 +216,8 @@ def _product(
         raise row.error("product", f"product is needed: one of {', '.join(PRODUCTS)}.")
     try:
         with warnings.catch_warnings(action="ignore"):  # Any maturity's spot shows whether it is an interest rate.
-            spot = scenario_at(1.0).market.spot
+            market = scenario_at(1.0).market
+        spot = 1.0 if market.assets else market.spot
         product = product_from_text(name, terms, spot=spot, today=today, history=history)
     except FieldError as error:
         raise row.error(error.field if error.field in row.columns else "product", str(error)) from None

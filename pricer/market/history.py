@@ -2,7 +2,7 @@
 
 import datetime
 import warnings
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from pricer.market.calendars import Calendar
@@ -32,6 +32,8 @@ class History:
     """Its business days are those on which a level is watched."""
     source: str | None = None
     """Where the closes come from, for a message."""
+    lacking: Mapping[datetime.date, Sequence[str]] = field(default_factory=dict)
+    """For a message too: the days on which only some of several underlyings have a close, with those that have none."""
 
     @classmethod
     def of_today(cls, spot: float) -> "History":
@@ -62,7 +64,7 @@ class History:
     def past(self, times: Iterable[float]) -> tuple[float, ...]:
         """The close on each time that is fixed. A ValueError names the dates that have none."""
         dates = [self.date(time) for time in times if self.is_fixed(time)]
-        if missing := [str(date) for date in dict.fromkeys(dates) if date not in self.closes]:
+        if missing := [self._named(date) for date in dict.fromkeys(dates) if date not in self.closes]:
             named = ", ".join(missing[:_MOST_NAMED]) + f" and {len(missing[_MOST_NAMED:]):,} more" * (
                 len(missing) > _MOST_NAMED
             )
@@ -71,6 +73,9 @@ class History:
             hint = " If the exchange was closed, give the trade's calendar or holidays."
             raise ValueError(f"{self.source} has no fixing for {named}.{hint}")
         return tuple(self.closes[date] for date in dates)
+
+    def _named(self, date: datetime.date) -> str:
+        return f"{date} ({', '.join(self.lacking[date])})" if date in self.lacking else str(date)
 
     def one_by_one(self, times: Iterable[float]) -> Iterator[tuple[float, float]]:
         """Each time that is fixed, with its close. A trade that ends early needs none of those that it leaves."""

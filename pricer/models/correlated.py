@@ -89,7 +89,7 @@ class Correlated(Model):
     def with_volatility_moved(self, move: float, market: Market) -> Self:
         moved = {}
         for name, model in self.models.items():
-            with _about(name):
+            with about(name):
                 moved[name] = mark_fitted(
                     model.with_volatility_moved(move, market.assets[name]), fitted_expiries(model)
                 )
@@ -113,7 +113,7 @@ class Correlated(Model):
 
     def check_market(self, market: Market, maturity: float) -> None:
         for name, model in self.models.items():
-            with _about(name):
+            with about(name):
                 model.check_market(market.assets[name], maturity)
 
     def check_dividends(self, market: Market, maturity: float) -> None:
@@ -136,7 +136,7 @@ class Correlated(Model):
 
 
 @contextmanager
-def _about(name: str) -> Iterator[None]:
+def about(name: str) -> Iterator[None]:
     try:
         yield
     except ValueError as error:

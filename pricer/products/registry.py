@@ -8,11 +8,14 @@ from typing import cast
 from pricer.declared import Registry, defaults
 from pricer.market.dates import Day, calendar_date
 from pricer.market.history import History
+from pricer.products.contract import Payoff
+from pricer.products.life.held import Held
 from pricer.products.life.trade import LiveTrade
 from pricer.products.parts import text
 from pricer.products.parts.base import Contract
 from pricer.products.parts.standing import standing, times_in, whole_life
 from pricer.products.parts.terms import OneOrMore, Term
+from pricer.products.several.wrappers import OnSeveral
 from samplers.support import checks
 
 PRODUCTS = Registry[Contract](
@@ -34,13 +37,29 @@ PRODUCTS = Registry[Contract](
 )
 
 
-def whole_terms(product: Contract | LiveTrade) -> Contract:
-    return cast(Contract, product.terms) if isinstance(product, LiveTrade) else product
+def combined(product: object) -> OnSeveral | None:
+    """What puts a product or a live trade on several underlyings, if anything does."""
+    product = product.product if isinstance(product, LiveTrade) else product
+    return product if isinstance(product, OnSeveral) else None
+
+
+def whole_terms(product: object) -> Contract:
+    product = product.product if isinstance(product, OnSeveral) else product
+    return cast(Contract, product.terms if isinstance(product, LiveTrade) else product)
+
+
+def described(trade: Payoff) -> Payoff:
+    """The contract that a report should describe: what is left of a live trade."""
+    trade = trade.product if isinstance(trade, LiveTrade) else trade
+    trade = cast(Payoff, trade.product) if isinstance(trade, OnSeveral) else trade
+    while isinstance(trade, Held):
+        trade = trade.inner
+    return trade
 
 
 def name_of(product: object) -> str | None:
     """The name of a built-in product, or of the one that a live trade began as."""
-    return PRODUCTS.name_of(type(product.terms if isinstance(product, LiveTrade) else product))
+    return PRODUCTS.name_of(type(whole_terms(product)))
 
 
 def every_term() -> dict[str, dict[str, Term]]:

@@ -1,5 +1,6 @@
 """`pricer book`."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -10,6 +11,7 @@ import numpy as np
 from pricer.cli.flags.help import Sectioned
 from pricer.cli.flags.options import estimator_options, fixings_option, model_options, run_keywords, run_options
 from pricer.cli.flags.setup import Flags, Setup, SetupReader
+from pricer.cli.flags.several import files_read, reader_for
 from pricer.cli.printing.clock import Clock
 from pricer.cli.printing.figure import plot_option
 from pricer.cli.printing.ladder_report import LadderReport, is_asked, ladder_keywords
@@ -25,12 +27,12 @@ if TYPE_CHECKING:
     from pricer.book.trade import Trade
 
 _MODELS = model_commands()
-_GREEKS_IN_TABLE = ("delta", "gamma", "vega", "rho", "theta")
+_GREEKS_IN_TABLE = ("delta", "gamma", "vega", "rho", "theta", "d_correlation")
 
 
 @click.command(cls=Sectioned)
 @click.argument("file")
-@model_options(*_MODELS)
+@model_options(*_MODELS, several=True)
 @fixings_option
 @run_options(random="sobol")
 @estimator_options("the total's standard error")
@@ -57,6 +59,7 @@ def book(**flags: Any) -> None:
     from pricer.book.ladder import ladder
     from pricer.book.whole import price_book
     from pricer.files.trades import read_trades
+    from pricer.risk.several import by_name
 
     trades = read_trades(
         flags["file"], models, today=models.setup.today, table_format=flags["table_format"], fixings=flags["fixings"]
@@ -74,9 +77,9 @@ def book(**flags: Any) -> None:
         if flags["plot"]:
             moves.draw(flags["plot"])
         clock.lap("ladder")
-    results = _rows(trades, result)
+    results, apart = _rows(trades, result, result.greeks), by_name(result.greeks, result.names)
     document = {**_document(models, results, result, flags), **clock.document(), **(moves.document() if moves else {})}
-    rows = [with_greek_columns(row) for row in results]
+    rows = [with_greek_columns(row) for row in _rows(trades, result, apart)]
     if output is not None:
         with replacing(output) as draft:
             is_json = output.suffix.lower() == ".json"
@@ -84,12 +87,12 @@ def book(**flags: Any) -> None:
         clock.lap("writing")
         document |= clock.document()
 
-    greeks = [name for name in result.greeks if flags["greek"] or name in _GREEKS_IN_TABLE]
+    greeks = [name for name in apart if flags["greek"] or name.partition("[")[0] in _GREEKS_IN_TABLE]
     shown = ("id", "product", "quantity", "price", "stderr", "value", *greeks)
     if flags["output_format"] == "table":
         rows = [] if output else [{key: row[key] for key in shown if key in row} for row in rows]
         for name in greeks:
-            for place in np.flatnonzero(result.greeks[name].noisy) if rows else ():
+            for place in np.flatnonzero(apart[name].noisy) if rows else ():
                 rows[place] = {**rows[place], name: f"(noise) {rows[place][name]:#.2g}"}
     elif moves:
         rows = moves.rows()
@@ -126,7 +129,7 @@ class _Models:
 
 
 def _models(flags: Flags) -> _Models:
-    reader = SetupReader(flags)
+    reader = reader_for(flags)
     name = reader.model_name("book")
     maturities = sorted(time for time in reader.stored.entries if time is not None) if reader.stored else []
     setup = reader.read(name, maturities[0] if maturities else None)
@@ -136,13 +139,11 @@ def _models(flags: Flags) -> _Models:
 def _check_output(output: Path, flags: Flags) -> None:
     if output.suffix.lower() not in (".csv", ".json"):
         raise ValueError(f"--output must end in .csv or .json, got {str(output)!r}.")
-    if source := overwritten(
-        output, map(flags.get, ("file", "model_file", "rate", "dividend", "cash_dividends", "fixings"))
-    ):
+    if source := overwritten(output, [flags["file"], flags["fixings"], *files_read(flags)]):
         raise ValueError(f"--output would overwrite {source}, which this command reads. Give another name.")
 
 
-def _rows(trades: "list[Trade]", result: "BookResult") -> list[Row]:
+def _rows(trades: "list[Trade]", result: "BookResult", greeks: Mapping[str, object]) -> list[Row]:
     return [
         {
             "id": trade.id,
@@ -151,7 +152,7 @@ def _rows(trades: "list[Trade]", result: "BookResult") -> list[Row]:
             "price": result.price[place],
             "stderr": result.stderr[place],
             "value": trade.quantity * result.price[place],
-            "greeks": greeks_at(result.greeks, place),
+            "greeks": greeks_at(greeks, place, len(trades)),
         }
         for place, trade in enumerate(trades)
     ]
@@ -174,7 +175,9 @@ def _run_line(result: "BookResult", flags: Flags) -> str:
 
 
 def _footer(result: "BookResult", output: Path | None, clock: Clock) -> list[str]:
-    totals = {"value": result.total, **result.total_greeks}
+    from pricer.risk.several import by_name
+
+    totals = {"value": result.total, **by_name(result.total_greeks, result.names)}
     width = max(map(len, totals))
     lines = [f"Total {name:{width}}  {total}" for name, total in totals.items()]
     count = len(result.ids)

@@ -17,6 +17,7 @@ from pricer.cli.flags.options import (
 )
 from pricer.cli.flags.product_options import product_options
 from pricer.cli.flags.setup import Flags, Setup, SetupReader
+from pricer.cli.flags.several import reader_for
 from pricer.cli.printing.clock import Clock
 from pricer.cli.printing.figure import plot_option
 from pricer.cli.printing.ladder_report import LadderReport, is_asked, ladder_keywords
@@ -45,7 +46,7 @@ def model_command(name: str) -> click.Command:
 
 @click.command(cls=Sectioned)
 @click.argument("file")
-@model_options(*model_commands())
+@model_options(*model_commands(), several=True)
 @fixings_option
 @run_options(random="sobol")
 @estimator_options("the standard error")
@@ -62,10 +63,12 @@ def price(**flags: Any) -> None:
       every = "1M"
       calendar = "NYSE"
       payment_lag = 2
+
+    For several underlyings, add on = "worst", "best" or "basket", and initial = { SPX = 7400, RTY = 2900 }.
     """
     from pricer.files.term_sheets.reading import read_trade
 
-    clock, reader = Clock(), SetupReader(flags)
+    clock, reader = Clock(), reader_for(flags)
     trade = read_trade(flags["file"], reader.today, flags["fixings"], table_format=flags["table_format"])
     _report(reader.read(reader.model_name("trade"), trade.times[-1]), trade, flags, clock).print()
 

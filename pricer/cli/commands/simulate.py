@@ -8,7 +8,8 @@ import click
 import numpy as np
 
 from pricer.cli.flags.options import model_options, run_keywords, run_options
-from pricer.cli.flags.setup import Flags, Setup, SetupReader
+from pricer.cli.flags.setup import Flags, Setup
+from pricer.cli.flags.several import reader_for
 from pricer.cli.printing.clock import Clock
 from pricer.cli.printing.figure import figure, plot_option
 from pricer.cli.printing.output import emit, format_option
@@ -21,6 +22,7 @@ from samplers.support.checks import FloatArray
 
 _SAMPLE_VALUES = 2**22  # The quantiles come from the first paths: as many as hold this many spots.
 _LEVELS = (0.05, 0.25, 0.5, 0.75, 0.95)
+_MOST_PANELS = 4
 
 
 @click.group()
@@ -28,8 +30,8 @@ def simulate() -> None:
     """Write paths to a file, or draw their fan chart."""
 
 
-def _add_command(name: str) -> None:
-    @simulate.command(name, help=f"Simulate paths of the {name} model, in bounded memory.")
+def _add_command(name: str, what: str, *models: str) -> None:
+    @simulate.command(name, help=f"Simulate paths of {what}, in bounded memory.")
     @click.option(
         "--dates",
         "--times",
@@ -38,7 +40,7 @@ def _add_command(name: str) -> None:
     )
     @click.option("--maturity", metavar="WHEN", help="The last date, if --dates is a count.")
     @click.option("--output", "-o", type=click.Path(path_type=Path), help="Write the paths here: .npy or .csv.")
-    @model_options(name)
+    @model_options(*models, several=True)
     @run_options(random="pseudo")
     @format_option
     @plot_option("a fan chart")
@@ -47,11 +49,14 @@ def _add_command(name: str) -> None:
 
 
 for _name in model_commands():
-    _add_command(_name)
+    _add_command(_name, f"the {_name} model", _name)
+_add_command("correlated", "several underlyings, each with its --model NAME=FILE")
 
 
 def _run(name: str, flags: Flags) -> None:
-    clock, reader = Clock(), SetupReader(flags)
+    if name == "correlated" and not (flags["model_file"] and flags["correlation"]):
+        raise ValueError("Give --model NAME=FILE for each underlying, and --correlation.")
+    clock, reader = Clock(), reader_for(flags)
     times = _times(reader.read(name), flags)
     setup = reader.read(name, times[-1])
 
@@ -64,7 +69,7 @@ def _run(name: str, flags: Flags) -> None:
         run = Simulation(setup.model, setup.market, times, Options(**keywords))
         blocks: Iterable[Paths] = run
         if flags["output"]:
-            path_file.check_room(flags["output"], run.paths, len(times))
+            path_file.check_room(flags["output"], run.paths, len(times) * (len(run.names) or 1))
             blocks = path_file.written(flags["output"], run, run.paths)
         sums, sample = _summary(blocks)
     clock.lap("simulating and writing" if flags["output"] else "simulating")
@@ -74,10 +79,14 @@ def _run(name: str, flags: Flags) -> None:
         _draw(flags["plot"], setup, times, quantiles, sample)
         clock.lap("plot")
 
-    columns = {"time": times, "forward": setup.market.forward(times), "mean_spot": sums[0] / run.paths}
+    columns = {"forward": setup.market.forward(times), "mean_spot": sums[0] / run.paths}
     columns |= {f"q{100 * level:02.0f}": row for level, row in zip(_LEVELS, quantiles, strict=True)}
     columns["mean_variance"] = sums[1] / run.paths
-    rows = [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+    rows = [
+        {"time": times[at[0]], **({"asset": run.names[at[1]]} if run.names else {})}
+        | {key: values[at] for key, values in columns.items()}
+        for at in np.ndindex(sample.shape[1:])
+    ]
     facts = {"scheme": run.scheme.name, "paths": run.paths, "steps": len(run.grid.times), "seed": flags["seed"]}
     output = flags["output"] and str(flags["output"])
     emit(
@@ -111,7 +120,7 @@ def _times(setup: Setup, flags: Flags) -> Schedule:
 
 def _summary(blocks: Iterable[Paths]) -> tuple[FloatArray, FloatArray]:
     """The sums of the spot and the variance on each date, and the first paths' spots."""
-    sums = np.zeros((2, 1))
+    sums = np.zeros(())
     sample, kept = [], 0
     for block in blocks:
         sums = sums + np.array([block.spot.sum(axis=0), block.variance.sum(axis=0)])
@@ -122,14 +131,16 @@ def _summary(blocks: Iterable[Paths]) -> tuple[FloatArray, FloatArray]:
 
 
 def _draw(path: Path, setup: Setup, times: Schedule, quantiles: FloatArray, sample: FloatArray) -> None:
-    def from_today(values: FloatArray) -> FloatArray:
-        return np.insert(values, 0, setup.market.spot, axis=-1)
+    def from_today(values: FloatArray, asset: int) -> FloatArray:
+        return np.insert(np.atleast_3d(values)[..., asset], 0, np.ravel(setup.market.spot)[asset], axis=-1)
 
-    clock, bands = (0.0, *times), from_today(quantiles)
-    with figure(path, title=f"Paths of the {setup.model.name} model") as (axis,):
-        axis.fill_between(clock, bands[0], bands[4], color="C0", alpha=0.18, linewidth=0, label="5% to 95%")
-        axis.fill_between(clock, bands[1], bands[3], color="C0", alpha=0.35, linewidth=0, label="25% to 75%")
-        axis.plot(clock, from_today(sample[:8]).T, color="0.35", linewidth=0.6)
-        axis.plot(clock, bands[2], color="C0", label="median")
-        axis.set(xlabel="years", ylabel="spot", xlim=(0, times[-1]))
-        axis.legend(loc="upper left")
+    clock, labels = (0.0, *times), list(setup.model.assets)[:_MOST_PANELS] or ["spot"]
+    with figure(path, 1, len(labels), title=f"Paths of the {setup.model.name} model") as axes:
+        for asset, (axis, label) in enumerate(zip(axes, labels, strict=True)):
+            bands = from_today(quantiles, asset)
+            axis.fill_between(clock, bands[0], bands[4], color="C0", alpha=0.18, linewidth=0, label="5% to 95%")
+            axis.fill_between(clock, bands[1], bands[3], color="C0", alpha=0.35, linewidth=0, label="25% to 75%")
+            axis.plot(clock, from_today(sample[:8], asset).T, color="0.35", linewidth=0.6)
+            axis.plot(clock, bands[2], color="C0", label="median")
+            axis.set(xlabel="years", ylabel=label.replace("$", r"\$"), xlim=(0, times[-1]))
+            axis.legend(loc="upper left")

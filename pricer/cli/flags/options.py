@@ -15,12 +15,15 @@ from pricer.models.contract import Parameter
 Decorator = Callable[[Callable[..., None]], Callable[..., None]]
 
 
-cash_dividends_option = click.option(
-    "--cash-dividends", metavar="LIST|FILE", help="Ex-dates and amounts, as in 3M:2.5,0.75:2.5, or a file of them."
+_CASH_DIVIDENDS = "Ex-dates and amounts, as in 3M:2.5,0.75:2.5, or a file of them."
+
+cash_dividends_option = click.option("--cash-dividends", metavar="LIST|FILE", help=_CASH_DIVIDENDS)
+fixings_option = click.option("--fixings", metavar="FILE", help="Past closes: a date, and a close or a column a name.")
+_correlation_option = click.option(
+    "--correlation",
+    metavar="NUMBER|FILE",
+    help="For several underlyings, each with its --model NAME=FILE: that of every pair, or a labelled matrix.",
 )
-
-
-fixings_option = click.option("--fixings", metavar="FILE", help="Past closes: a table of date and close.")
 
 
 def stacked(*decorators: Decorator) -> Decorator:
@@ -32,8 +35,17 @@ def stacked(*decorators: Decorator) -> Decorator:
     return decorate
 
 
-def model_options(*names: str) -> Decorator:
-    """The flags that `SetupReader` reads for any of these models, but for `--maturity`."""
+def model_options(*names: str, several: bool = False) -> Decorator:
+    """The flags that `SetupReader` reads for any of these models, but for `--maturity`.
+
+    With `several`, those of one underlying may be repeated by name, and `reader_for` reads them.
+    """
+
+    def of_asset(*spellings: str, metavar: str, help: str, type: click.ParamType | None = None) -> Decorator:
+        if not several:
+            return click.option(*spellings, metavar=metavar, help=help, type=type)
+        return click.option(*spellings, metavar=f"[NAME=]{metavar}", help=help, multiple=True)
+
     every = {key: each for name in names for key, each in declared(MODELS[name], Parameter).items()}
     owners = {alias: key for key, each in reversed(every.items()) for alias in each.aliases}  # The first model's.
     parameters = [
@@ -43,13 +55,14 @@ def model_options(*names: str) -> Decorator:
     presets = dict.fromkeys(preset for name in names for preset in preset_names(name))
     return stacked(
         click.option("--preset", metavar="NAME", help=f"A parameter set: {', '.join(presets)}."),
-        click.option("--model", "model_file", metavar="FILE", help="A model file, as `calibrate --output` writes."),
+        of_asset("--model", "model_file", metavar="FILE", help="A model file, as `calibrate --output` writes."),
+        *[_correlation_option] * several,
         *parameters,
-        click.option("--spot", type=NUMBER, help="Today's price of the underlying."),
+        of_asset("--spot", metavar="NUMBER", type=NUMBER, help="Today's price of the underlying."),
         click.option("--forward", type=NUMBER, help="In place of the spot, for an underlying with no drift."),
         click.option("--rate", metavar="RATE|FILE", help="Interest rate, or a file of zero or par rates."),
-        click.option("--dividend", metavar="RATE|FILE", help="Dividend yield, or a file of them."),
-        cash_dividends_option,
+        of_asset("--dividend", metavar="RATE|FILE", help="Dividend yield, or a file of them."),
+        of_asset("--cash-dividends", metavar="LIST|FILE", help=_CASH_DIVIDENDS),
         click.option("--today", metavar="DATE", help="The date that other dates count from."),
         table_options,
     )

@@ -167,6 +167,8 @@ def _text(value: object) -> str:
         return f"curve {_text(value.rates)} at {_text(value.times)}"
     if isinstance(value, Dividend):
         return f"{value.time:.4g}:{value.amount:.8g}"
+    if isinstance(value, Mapping):
+        return _text(tuple(f"{name}={_text(each)}" for name, each in value.items()))
     if isinstance(value, tuple):
         items = [_text(item) for item in value]
         return f"[{' '.join(items if len(items) <= 6 else [*items[:3], f'... {len(items)} in all ...', items[-1]])}]"

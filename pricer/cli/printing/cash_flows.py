@@ -12,6 +12,7 @@ from pricer.products.autocallable import Autocallable
 from pricer.products.contract import Payoff
 from pricer.products.life.held import Held
 from pricer.products.life.today import FixesToday
+from pricer.products.several.wrappers import OnSeveral
 
 BY_DATE = ("expected_cash_flow", "call_probability")
 
@@ -26,9 +27,13 @@ def cash_flows(trade: Payoff, result: Result, setup: Setup) -> list[Row]:
 
     rows: list[tuple[object, ...]] = []
     note, notional, lag = trade.in_force(), 1.0, 0.0
-    while isinstance(note, Held | FixesToday):
+    market = setup.market
+    while isinstance(note, Held | FixesToday | OnSeveral):
+        if isinstance(note, OnSeveral):
+            _, note, market = note.seen_in(market)
+            continue
         if isinstance(note, FixesToday):
-            note = note.at(setup.market.spot)
+            note = note.at(market.spot)
             continue
         notional, lag = notional * note.notional, lag + note.lag
         owed = zip(note.owed.payments, note.owed.amounts, strict=True) if note.owed else ()

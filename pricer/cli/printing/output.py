@@ -46,9 +46,12 @@ def emit(
         click.echo("\n\n".join(part for part in parts if part))
 
 
-def greeks_at(greeks: Mapping[str, object], row: int) -> Greeks:
-    """Each Greek's value, error and flag of noise, for one strike or trade."""
-    return {name: {key: np.take(each, row) for key, each in vars(greek).items()} for name, greek in greeks.items()}
+def greeks_at(greeks: Mapping[str, object], row: int, rows: int) -> Greeks:
+    """Each Greek's value, error and flag of noise, for one strike or trade. One that is by asset has lists."""
+    return {
+        name: {key: np.reshape(each, (rows, -1))[row].squeeze()[()] for key, each in vars(greek).items()}
+        for name, greek in greeks.items()
+    }
 
 
 def with_greek_columns(row: Row) -> Row:
@@ -78,7 +81,7 @@ def table_text(rows: Sequence[Row], formats: Mapping[str, str]) -> str:
         return ""
     columns = _columns(rows)
     cells = [[_cell(_strict(row.get(key)), formats.get(key, "")) for key in columns] for row in rows]
-    headers = [key.replace("_", " ") for key in columns]
+    headers = [key if "[" in key else key.replace("_", " ") for key in columns]
     alignment = ["right" if key in formats else "left" for key in columns]
     return str(tabulate(cells, headers, colalign=alignment, disable_numparse=True))
 

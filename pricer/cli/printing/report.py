@@ -20,12 +20,13 @@ from pricer.market import PricingWarning
 from pricer.models.smile import Smile
 from pricer.products.contract import Payoff
 from pricer.products.european import European
-from pricer.products.life.trade import LiveTrade, described
+from pricer.products.life.trade import LiveTrade
 from pricer.products.parts import terms
 from pricer.products.parts.base import Contract
 from pricer.products.parts.door import as_payoff, reference_or_none
 from pricer.products.parts.schedule import Stored
-from pricer.products.registry import PRODUCTS, whole_terms
+from pricer.products.registry import PRODUCTS, combined, described, whole_terms
+from pricer.risk.several import by_name
 from samplers.support.checks import FloatArray, Numbers
 
 
@@ -67,12 +68,13 @@ class Report:
         if flags["plot"]:
             (self._ladder.draw if self._ladder else self._draw)(flags["plot"])
             self._clock.lap("plot")
-        rows, greeks = self._rows(), [greeks_at(result.greeks, row) for row in range(np.size(result.price))]
+        rows, named = self._rows(), by_name(result.greeks, result.names)
+        greeks = [greeks_at(named, row, len(rows)) for row in range(len(rows))]
         name = PRODUCTS.name_of(type(self.product))
         contract = _terms(self._trade)
         statistics = {key: vars(estimate) for key, estimate in result.statistics.items()}
         flows = cash_flows(self._trade, result, self.setup)
-        results = [{**row, "greeks": own} for row, own in zip(rows, greeks, strict=True)]
+        results = [{**row, "greeks": greeks_at(result.greeks, place, len(rows))} for place, row in enumerate(rows)]
         document = {
             **self.setup.document(),
             "product": {"name": name, **contract},
@@ -86,7 +88,8 @@ class Report:
             **(self._ladder.document() if self._ladder else {}),
         }
         if flags["output_format"] == "csv":
-            rows = self._ladder.rows() if self._ladder else [with_greek_columns(row) for row in results]
+            rows = [with_greek_columns({**row, "greeks": own}) for row, own in zip(rows, greeks, strict=True)]
+            rows = self._ladder.rows() if self._ladder else rows
         else:
             rows = [{key: row[key] for key, values in self.columns.items() if values is not None} for row in rows]
         heading = [*self.setup.heading(), f"Product  {name}: {listed(_for_heading(self._trade))}", self._run_line()]
@@ -149,7 +152,7 @@ class Report:
         titles = [f"{strike:.10g}" for strike in self.product.strikes] if len(greeks) > 1 else ["value"]
         table = [
             {"greek": name} | {title: str(Greek(**own[name])) for title, own in zip(titles, greeks, strict=True)}  # type: ignore[arg-type]
-            for name in self.result.greeks
+            for name in greeks[0]
         ]
         return [table_text(table, dict.fromkeys(titles, "")), ""] if table else []
 
@@ -196,7 +199,13 @@ def _reference(product: Contract | LiveTrade, setup: Setup) -> Numbers | None:
 
 def _terms(product: Payoff) -> dict[str, object]:
     if isinstance(product, LiveTrade):
-        return {**_terms(described(product)), "notional": product.notional}
+        whole = combined(product)
+        on = (
+            {"on": whole.on, **{key: getattr(whole, key) for key in ("initial", "weights") if hasattr(whole, key)}}
+            if whole
+            else {}
+        )
+        return {**_terms(described(product)), **on, "notional": product.notional}
     names = product.terms() if isinstance(product, Contract) else ("payments", "amounts", "note")
     values = {name: getattr(product, name) for name in names}
     return {name: tuple(value) if isinstance(value, tuple) else value for name, value in values.items()}

@@ -4,12 +4,13 @@ import warnings
 from dataclasses import dataclass, replace
 
 from pricer.declared import defaults
-from pricer.files.fixings import Closes, GivenFixings, as_fixings
+from pricer.files.fixings import Fixings, GivenFixings, as_fixings
 from pricer.files.tables.rows import Today
 from pricer.files.tables.sheets import FilePath
 from pricer.files.tables.table import TableFormat
 from pricer.files.term_sheets import timetable
 from pricer.files.term_sheets.keys import Keys
+from pricer.files.term_sheets.several import Underlyings
 from pricer.market import PricingWarning
 from pricer.market.dates import calendar_date
 from pricer.market.history import History
@@ -20,7 +21,7 @@ from pricer.products.parts.standing import NO_HISTORY, standing, whole_life
 from pricer.products.registry import PRODUCTS
 from samplers.support import checks
 
-_OWN_KEYS = ("product", "notional", "underlying")
+_OWN_KEYS = ("product", "notional", "underlying", "on", "underlyings", "weights")
 _ANY_STOCK = 100.0  # A sheet is read with no market, so a level such as a strike may not be a percent.
 
 
@@ -33,17 +34,14 @@ def read_trade(
 ) -> LiveTrade:
     """The trade in a term sheet as it stands `today`, ready for `price`, `ladder` or a `Trade`.
 
-    fixings: a file of past closes, or a dict or a pandas Series of them by date. `table_format` settles what the file
-        leaves ambiguous.
+    fixings: a file of past closes, or a dict or a pandas Series of them by date. For several underlyings, a dict of
+        those by name, or a DataFrame. `table_format` settles what the file leaves ambiguous.
 
     One error lists all the sheet's faults.
 
         note = pricer.read_trade("note.toml", today="2027-01-04", fixings="closes.csv")
     """
-    sheet = read_sheet(path, today)
-    if (known := as_fixings(fixings, table_format)) is None:
-        return sheet.standing({}, None)
-    return sheet.standing(known.of(sheet.underlying), known.source)
+    return read_sheet(path, today).standing(as_fixings(fixings, table_format))
 
 
 @dataclass(frozen=True)
@@ -56,11 +54,16 @@ class TermSheet:
     """With no closes."""
     notional: float
     underlying: str | None
+    several: Underlyings | None
 
-    def standing(self, closes: Closes, source: str | None) -> LiveTrade:
-        """The trade today, given the closes of whatever its terms call the spot."""
+    def standing(self, fixings: Fixings | None) -> LiveTrade:
+        """The trade today."""
+        closes = fixings.of(self.underlying) if fixings and not self.several else {}
         try:
-            return standing(self.terms, replace(self.history, closes=closes, source=source), self.notional)
+            if self.several:
+                return self.several.standing(self.terms, self.history, fixings, self.notional)
+            history = replace(self.history, closes=closes, source=fixings.source if fixings else None)
+            return standing(self.terms, history, self.notional)
         except ValueError as error:
             raise ValueError(f"{self.path}: {error}") from None
 
@@ -68,14 +71,16 @@ class TermSheet:
 def read_sheet(path: FilePath, today: Today) -> TermSheet:
     keys, day = Keys(path), None if today is None else calendar_date("today", today)
     name, kind = _kind(keys)
-    keys.refuse_others(list(dict.fromkeys([*_OWN_KEYS, *kind.terms(), *timetable.KEYS])), f"the {name}'s term sheet")
+    known = list(dict.fromkeys([*_OWN_KEYS, *kind.terms(), *timetable.KEYS]))
+    several = Underlyings.taken_from(keys, known)
+    keys.refuse_others(known, f"the {name}'s term sheet")
     notional, underlying = 1.0, None
     with keys.at("notional"):
         notional = checks.positive("notional", keys.number("notional")) if "notional" in keys else 1.0
     with keys.at("underlying"):
         underlying = keys.text("underlying") if "underlying" in keys else None
     dated = timetable.Timetable(keys, kind, day)
-    values = {**_values(keys, kind), **dated.times}
+    values = {**_values(keys, kind, 1.0 if several and several.initial != 1 else _ANY_STOCK), **dated.times}
     history = replace(NO_HISTORY, today=day or NO_HISTORY.today, start=dated.start, calendar=dated.calendar)
     if day is None and any("--today" in fault for fault in keys.faults):
         keys.faults = [fault for fault in keys.faults if "--today" not in fault]
@@ -86,11 +91,12 @@ def read_sheet(path: FilePath, today: Today) -> TermSheet:
         except ValueError as error:
             keys.faults.append(str(error))
     keys.raise_faults()
-    if day and terms.looks_back and history.start is None and history.now == 0:
+    looks_back = several.initial is None if several else terms.looks_back
+    if day and looks_back and history.start is None and history.now == 0:
         warnings.warn(f"{path} has no start, so it is taken to begin today.", PricingWarning, stacklevel=3)
     if day is None and history.start is None:
         history = replace(history, start=0.0)
-    return TermSheet(path, terms, history, notional, underlying)
+    return TermSheet(path, terms, history, notional, underlying, several)
 
 
 def _kind(keys: Keys) -> tuple[str, type[Contract]]:
@@ -105,7 +111,7 @@ def _kind(keys: Keys) -> tuple[str, type[Contract]]:
     return name, PRODUCTS[name]
 
 
-def _values(keys: Keys, kind: type[Contract]) -> dict[str, object]:
+def _values(keys: Keys, kind: type[Contract], spot: float) -> dict[str, object]:
     """The product's fields, other than its times."""
     values = {}
     for field, term in kind.terms().items():
@@ -115,6 +121,6 @@ def _values(keys: Keys, kind: type[Contract]) -> dict[str, object]:
                 keys.fault(field, f"{field} is needed.")
         elif not term.is_time:
             with keys.at(field):
-                values[field] = text.read(field, term, keys.text(field), _ANY_STOCK, None)
+                values[field] = text.read(field, term, keys.text(field), spot, None)
                 term.check(field, values[field])
     return values

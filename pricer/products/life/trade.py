@@ -23,11 +23,3 @@ class LiveTrade(Held):
 
     def __repr__(self) -> str:
         return f"LiveTrade({self.product!r}, notional={self.notional:g}, today={self.today})"
-
-
-def described(trade: Payoff) -> Payoff:
-    """The contract that a report should describe: what is left of a live trade."""
-    trade = trade.product if isinstance(trade, LiveTrade) else trade
-    while isinstance(trade, Held):
-        trade = trade.inner
-    return trade

@@ -30,7 +30,7 @@ def check_underlyings(payoff: Payoff, model: Model) -> None:
     if model.assets and not payoff.takes_several:
         raise ValueError(
             f"The product is on one underlying, and the model has {len(model.assets)}. Wrap it in WorstOf, BestOf or "
-            'Basket, or give its term sheet on = "worst", "best" or "basket".'
+            'Basket, or give its term sheet or row on = "worst", "best" or "basket".'
         )
     if not (model.assets or payoff.takes_one):
         raise ValueError(

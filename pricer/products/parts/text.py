@@ -30,8 +30,8 @@ def read(field: str, term: Term, written: str, spot: float, today: Day | None) -
         message = f"{field} is a variance, so {written} is not a volatility. For a volatility of 20%, write 0.04."
         warnings.warn(message, PricingWarning, stacklevel=2)
     if term.form is Form.NUMBER:
-        return _number(field, written)
-    numbers = tuple(_number(field, item) for item in _items(written))
+        return number(field, written)
+    numbers = tuple(number(field, item) for item in _items(written))
     return numbers[0] if len(numbers) == 1 else numbers
 
 
@@ -55,7 +55,7 @@ def _items(written: str) -> list[str]:
     return re.split(r"\s*[,;]\s*|\s+(?=[-+.\d])", written.rstrip(",; "))
 
 
-def _number(field: str, written: str) -> float:
+def number(field: str, written: str) -> float:
     try:
         return float(Decimal(written[:-1]) / 100 if written.endswith("%") else written)
     except (ValueError, ArithmeticError):

@@ -1,11 +1,12 @@
 """`WorstOf`, `BestOf` and `Basket`: each makes one spot of several, and hands it to the product inside."""
 
+import copy
 import warnings
 from abc import abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import ClassVar, Self
+from typing import ClassVar, Self, cast
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from pricer.market.several import at_level, check_names
 from pricer.models import Model
 from pricer.paths import Paths
 from pricer.products.contract import Payoff, Product, Setting
-from pricer.products.life.trade import described
+from pricer.products.life.held import Held
 from pricer.products.parts.base import Contract
 from pricer.products.parts.door import as_payoff
 from pricer.products.parts.realized import OnRealizedVariance
@@ -35,9 +36,12 @@ class OnSeveral(Payoff):
 
     takes_one: ClassVar[bool] = False
     takes_several: ClassVar[bool] = True
+    on: ClassVar[str]
 
     product: Product | Payoff
     initial: ByName
+    names: tuple[str, ...] = ()
+    """Of the assets that the model must have, if its term sheet says."""
 
     def __post_init__(self) -> None:
         if not self.inner.takes_one:
@@ -68,38 +72,51 @@ class OnSeveral(Payoff):
         return self.inner.shape
 
     def check(self, model: Model, market: Market) -> None:
-        combination, inner, one = self._in(market)
+        combination, inner, one = self.seen_in(market)
         inner.check(OneSpot(combination, model, market), one)
 
     def reference(self, model: Model, market: Market) -> Numbers | None:
-        return self.inner.reference(model, self._in(market)[2]) if self.is_certain else None
+        return self.inner.reference(model, self.seen_in(market)[2]) if self.is_certain else None
 
     def present_value(self, paths: Paths, market: Market) -> FloatArray:
         raise ValueError(f"A {type(self).__name__} has no value until it has met its model. Use price().")
 
     def struck(self, market: Market) -> Self:
-        _, inner, one = self._in(market)
-        return replace(self, product=inner.struck(one), initial=self._initial_in(market))  # type: ignore[type-var]
+        _, inner, one = self.seen_in(market)
+        spots = self.initial or {name: own.spot for name, own in market.assets.items()}
+        return replace(self, product=inner.struck(one), initial=spots)  # type: ignore[type-var]
 
     def adapt(self, setting: Setting) -> Payoff:
-        combination, inner, one = self._in(setting.market)
+        combination, inner, one = self.seen_in(setting.market)
         if self.initial != 1 and not combination.is_spread:
-            _doubt_units(described(self.inner), one.spot)
+            _doubt_units(self.inner, one.spot)
         return OnCombination.adapted(inner, combination, setting)
 
-    def _initial_in(self, market: Market) -> dict[str, float]:
-        if isinstance(self.initial, Mapping):
-            check_names("initial", self.initial, market.assets)
-            return {name: self.initial[name] for name in market.assets}
-        return {name: self.initial or own.spot for name, own in market.assets.items()}
+    def only_for(self, names: Iterable[str]) -> Self:
+        named = copy.copy(self)
+        checks.store(named, names=tuple(names))
+        return named
 
-    def _in(self, market: Market) -> tuple[Combination, Payoff, Market]:
-        """The combination, the product, and the market that it sees. Its own `initial` is the assets' together."""
-        initial = self._initial_in(market)
-        combination, inner = self.combination(initial), self.inner
-        if self.initial not in (None, 1) and isinstance(self.product, Contract):
-            struck_at = float(combination.level(np.array([*initial.values()])))
-            inner = as_payoff(self.product.with_initial(round(struck_at, 14)))
+    def initial_levels(self, names: Iterable[str]) -> dict[str, float]:
+        """In this order. They must have been set."""
+        if isinstance(self.initial, Mapping):
+            check_names("initial", self.initial, names)
+            return {name: self.initial[name] for name in names}
+        return dict.fromkeys(names, cast(float, self.initial))
+
+    def struck_at(self, initial: Mapping[str, float]) -> Contract:
+        """The product, a `Contract`, with the combination of these levels as its own `initial` if it has none."""
+        level = float(self.combination(initial).level(np.array([*initial.values()])))
+        product = cast(Contract, self.product)
+        return product if self.initial in (None, 1) or level <= 0 else product.with_initial(round(level, 14))
+
+    def seen_in(self, market: Market) -> tuple[Combination, Payoff, Market]:
+        """The combination, the product, and the market that it sees."""
+        check_names("the trade", self.names or market.assets, market.assets)
+        spots = {name: own.spot for name, own in market.assets.items()}
+        initial = spots if self.initial is None else self.initial_levels(spots)
+        inner = as_payoff(self.struck_at(initial)) if isinstance(self.product, Contract) else self.inner
+        combination = self.combination(initial)
         return combination, inner, at_level(market, float(combination.level(np.asarray(market.spot))))
 
 
@@ -114,6 +131,8 @@ class WorstOf(OnSeveral):
     >>> WorstOf(pricer.European(1, "1Y", "put"), initial={"SPX": 7400, "RTY": 2900}).initial
     {'SPX': 7400.0, 'RTY': 2900.0}
     """
+
+    on: ClassVar[str] = "worst"
 
     product: Product | Payoff
     initial: ByName = None
@@ -130,6 +149,8 @@ class BestOf(OnSeveral):
     >>> BestOf(pricer.European(100, 1), initial=1).times
     (1.0,)
     """
+
+    on: ClassVar[str] = "best"
 
     product: Product | Payoff
     initial: ByName = None
@@ -149,6 +170,8 @@ class Basket(OnSeveral):
     >>> Basket(pricer.European(5, 1), weights={"A": 1, "B": -1}, initial=1).weights
     {'A': 1.0, 'B': -1.0}
     """
+
+    on: ClassVar[str] = "basket"
 
     product: Product | Payoff
     weights: Mapping[str, float] | None = None
@@ -173,7 +196,13 @@ class Basket(OnSeveral):
         return Sum(tuple(weights[name] / level for name, level in initial.items()))
 
 
+ON: dict[str, Callable[..., OnSeveral]] = {kind.on: kind for kind in (WorstOf, BestOf, Basket)}
+"""By their names in a term sheet or a book."""
+
+
 def _doubt_units(product: Payoff, level: float) -> None:
+    while isinstance(product, Held):
+        product = product.inner
     for name, term in product.terms().items() if isinstance(product, Contract) else ():
         if (
             term.unit == "spot"
