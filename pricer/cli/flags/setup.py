@@ -71,7 +71,7 @@ class SetupReader:
     def model_name(self, what: str) -> str:
         """The file or the preset names the model, or else the parameters given do. Jumps turn Heston into Bates."""
         flags, names, name = self._flags, model_commands(), "heston"
-        given = {key for other in names for key in parameter_names(other) if flags[key] is not None}
+        given = {key for other in names for key in parameter_names(other) if flags.get(key) is not None}
         if self.stored is not None:
             name = MODELS[self.stored.name].command
         elif flags["preset"] is not None:

@@ -16,7 +16,7 @@ from pricer.schemes.contract import Grid, Normals, Scheme, Stepper, TabulatedSte
 from samplers.kernels.compiled import kernel
 from samplers.support.checks import FloatArray
 
-_MOST_STEPS_A_YEAR = 24
+_MOST_STEPS_A_YEAR = 23  # Monthly or quarterly dates make it 24, even where a holiday stretches a period.
 _LONGEST_STEP = 2.0  # Of the mean variance over xi^2. See benchmarks/several_bias.py.
 
 
@@ -82,7 +82,8 @@ def _warn_of_long_steps(model: Several, grid: Grid) -> None:
         if rate * grid.steps.max() > _LONGEST_STEP and heston.total_variance(maturity) > 1e-12:
             warnings.warn(
                 f"The variance of {name} moves far within a step, so the price may be off by what a point of "
-                f"correlation (0.01) is worth, or more. For less, take {math.ceil(rate):,} steps a year.",
+                f"correlation (0.01) is worth, or more. For less, take {math.ceil(rate):,} steps a year: "
+                f"{math.ceil(rate * maturity):,} in all.",
                 PricingWarning,
                 stacklevel=2,
             )

@@ -8,6 +8,7 @@ from scipy.stats import norm
 
 import pricer
 from pricer import Basket, BestOf, Correlated, European, Heston, Market, WorstOf
+from pricer.products.several.view import CombinedPaths
 from tests.published import rows
 
 
@@ -141,3 +142,12 @@ def test_a_product_on_two_assets_that_move_as_one_is_the_product_on_one(product)
     wrap = {1.4: BestOf}.get(getattr(product, "upper", None), Basket if type(product) is pricer.Lookback else WorstOf)
     both = pricer.price(wrap(product), model, dict.fromkeys("01", market), paths=2**14)
     assert np.all(np.abs(both.price - alone.price) < 4 * np.hypot(both.stderr, alone.stderr))
+
+
+def test_an_issuer_who_sees_the_assets_calls_better_than_one_who_sees_the_worst(monkeypatch):
+    note = pricer.Autocallable(2, dates=8, coupon=0.02, coupon_barrier=0.7, knock_in=0.7, called_by="issuer")
+    setting = WorstOf(note), lognormal([0.1, 0.4], 0), markets([1, 1], 0.02)
+    seeing = pricer.price(*setting, paths=2**15)
+    monkeypatch.setattr(CombinedPaths, "state", pricer.Paths.state)
+    blind = pricer.price(*setting, paths=2**15)
+    assert seeing.price < blind.price - 2e-4

@@ -11,6 +11,7 @@ import pricer
 from pricer import Basket, Correlated, European, Heston, Market, PricingWarning, WorstOf
 from pricer.files import path_file
 from pricer.files.correlations import read_correlations
+from pricer.models.presets import PRESETS
 from tests.published import DATA
 
 HESTON = Heston(0.03, 2, 0.05, 0.9, -0.75)
@@ -90,6 +91,25 @@ def test_a_repair_is_noted():
 def test_what_cannot_work_is_refused_by_name(make, message):
     with pytest.raises(ValueError, match=message):
         make()
+
+
+def test_a_strike_in_an_assets_own_units_is_warned_of():
+    with pytest.warns(PricingWarning, match="strike is 100, but the product sees the spots over"):
+        pricer.price(WorstOf(European(100, 0.5, "put", payment=0.6)), MODEL, MARKETS, paths=2**11)
+
+
+def test_an_slv_asset_returns_its_surface_beside_another():
+    slv = PRESETS["index"].model
+    result = pricer.price(Puts(), Correlated({"A": HESTON, "B": slv}, 0.8), MARKETS, paths=2**16)
+    exact = pricer.reference_price(European(50, 0.5, "put"), slv, MARKETS["B"])
+    assert abs(result.price[1] - exact) < 4 * result.stderr[1] < 0.01 * exact
+
+
+def test_the_error_bars_cover_over_seeds():
+    note = WorstOf(pricer.Autocallable(0.5, dates=2, coupon=0.02, coupon_barrier=0.9, knock_in=0.85))
+    runs = [pricer.price(note, MODEL, MARKETS, paths=2**12, seed=seed, threads=1) for seed in range(60)]
+    prices, errors = np.array([(run.price, run.stderr) for run in runs]).T
+    assert 0.75 < prices.std(ddof=1) / np.sqrt(np.mean(errors**2)) < 1.25
 
 
 def test_a_violent_variance_is_warned_of():
