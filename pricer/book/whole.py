@@ -70,11 +70,11 @@ def priced_book(book: Sequence[Trade], scenario_at: ScenarioAt, options: Options
 
     errors: dict[int, float] = {}
     while True:
-        each, totals, unseen = _valued(book, pools, chosen, count, options)
+        each, total, totals, unseen = _valued(book, pools, chosen, count, options)
         doubts = _doubts(book, pools, unseen, count)
         if options.tolerance is None:
             break
-        if (error := float(totals["price"].stderr)) > options.tolerance:
+        if (error := float(total.stderr)) > options.tolerance:
             trust.check_reach(options.tolerance, errors := {**errors, count: error})
             count *= min(2 ** math.ceil(math.log2(error / options.tolerance)), 64)
         elif doubts and count < trust.MOST_PATHS_TO_SEARCH and _may_matter(book, unseen, options.tolerance):
@@ -83,13 +83,13 @@ def priced_book(book: Sequence[Trade], scenario_at: ScenarioAt, options: Options
             break
     for doubt, places in doubts.items():
         warnings.warn(f"{named(book, places)}: {doubt}", PricingWarning, stacklevel=3)
-    (prices, stderrs, _), total = each.pop("price"), totals.pop("price")
+    prices, stderrs, _ = each.pop("price")
     warn_of_noise(totals := gathered(totals))
     return BookResult(
         tuple(trade.id for trade in book),
         prices,
         stderrs,
-        Estimate(total.value, total.stderr),
+        total,
         chosen.name,
         count,
         len(pools),
@@ -130,8 +130,8 @@ def checked(trades: Iterable[Trade]) -> list[Trade]:
 
 def _valued(
     book: Sequence[Trade], pools: list[Sharing], scheme: Scheme[Model], paths: int, options: Options
-) -> tuple[dict[str, FloatArray], dict[str, Greek], FloatArray]:
-    """The price and each Greek: of every trade, as rows of values, errors and flags of noise, and of the whole.
+) -> tuple[dict[str, FloatArray], Estimate, dict[str, Greek], FloatArray]:
+    """The price and each Greek: of every trade, as rows of values, errors and flags of noise; then of the whole.
 
     Then each trade's bound on unseen events. A Greek that some trade lacks has no total.
     """
@@ -151,7 +151,9 @@ def _valued(
                 each["price"][1, strip.trades] = np.take(outcome.verdict.estimate.stderr, strip.columns)
                 unseen[strip.trades] = outcome.verdict.unseen[strip.columns]
                 report(len(strip.trades))
-    return each, {name: sum_.greek() for name, sum_ in whole.items() if not np.isnan(each[name]).any()}, unseen
+    price = whole.pop("price").means.estimate()  # A Greek's error has a floor, which no tolerance could get under.
+    greeks = {name: sum_.greek() for name, sum_ in whole.items() if not np.isnan(each[name]).any()}
+    return each, price, greeks, unseen
 
 
 def _added(total: Measured | None, more: Measured, columns: list[int], quantities: FloatArray) -> Measured:

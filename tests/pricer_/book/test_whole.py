@@ -199,3 +199,10 @@ def test_every_faulty_trade_is_named_before_any_path(monkeypatch):
 def test_bad_trades_are_refused(trades, message):
     with pytest.raises(ValueError, match=message):
         price_book(trades(), HESTON, MARKET, **RUN)
+
+
+def test_a_totals_error_is_its_sampling_error_and_so_can_meet_a_fine_tolerance():
+    trades = [Trade("deep", pricer.European(60, 1), 10)]
+    result = price_book(trades, HESTON, MARKET, **RUN)
+    assert result.total.stderr == pytest.approx(10 * result.stderr[0])
+    assert price_book(trades, HESTON, MARKET, tolerance=2e-3, threads=1).total.stderr <= 2e-3
