@@ -1,11 +1,9 @@
 """Local-stochastic volatility against QuantLib: the time to a note's price, the cost of a step, and the DAX surface.
 
-python benchmarks/slv.py                 # About a minute and a half, and 3 GB.
-python benchmarks/slv.py MODEL.json ...  # How well each model's vanillas come back. About a minute for each.
+It takes about a minute, and 3 GB.
 """
 
 import csv
-import sys
 import time
 import warnings
 from dataclasses import replace
@@ -59,11 +57,9 @@ def our_note() -> None:
     pricer.price(NOTE, pricer.SLV(heston, replace(MODEL.surface, local_vols=nudged)), MARKET, threads=1)
 
 
-def quantlib_calibration(steps_a_year: int, particles: int) -> tuple[float, np.ndarray]:
-    """The time that it takes, and the errors in bp of its leverage under QuantLib's own finite differences."""
-    surface, flat = MODEL.surface, ql.YieldTermStructureHandle(ql.FlatForward(TODAY, 0.0, BASIS))
-    logs = np.sinh(np.linspace(-4.5, 4.0, 200)) / 15
-    times, columns = [], []
+def quantlib_local_vol(surface: pricer.VolSurface, strikes: int = 200) -> ql.FixedLocalVolSurface:
+    """Up to the last expiry, for a spot of 100 with no carry."""
+    logs, times, columns = np.sinh(np.linspace(-4.5, 4.0, strikes)) / 15, [], []
     for start, end, knots, vols in zip(
         (0, *surface.expiries), surface.expiries, surface.knots, surface.local_vols, strict=False
     ):
@@ -73,6 +69,13 @@ def quantlib_calibration(steps_a_year: int, particles: int) -> tuple[float, np.n
     matrix = ql.Matrix(np.transpose(columns).tolist())
     local = ql.FixedLocalVolSurface(TODAY, times, (100 * np.exp(logs)).tolist(), matrix, BASIS)
     local.enableExtrapolation()
+    return local
+
+
+def quantlib_calibration(steps_a_year: int, particles: int) -> tuple[float, np.ndarray]:
+    """The time that it takes, and the errors in bp of its leverage under QuantLib's own finite differences."""
+    surface, flat = MODEL.surface, ql.YieldTermStructureHandle(ql.FlatForward(TODAY, 0.0, BASIS))
+    local = quantlib_local_vol(surface)
     parameters = MODEL.heston.summary().values()
     heston = ql.HestonModel(ql.HestonProcess(flat, flat, ql.QuoteHandle(ql.SimpleQuote(100.0)), *parameters))
     numbers = ql.SobolBrownianGeneratorFactory(ql.SobolBrownianGenerator.Diagonal, 1234, ql.SobolRsg.JoeKuoD7)
@@ -157,25 +160,8 @@ def dax() -> None:
     print_table("The DAX surface of 5 July 2002: 104 quotes", rows)
 
 
-def returned(files: list[str]) -> None:
-    rows, times = [], np.array([1 / 12, 0.25, 0.5, 1, 2, 3])
-    for file in files:
-        model, row = PRESETS[file].model if file in PRESETS else pricer.read_model(file).at()[0], {"": Path(file).stem}
-        for mixing in (0, 0.5, 1):
-            errors, stderrs = our_errors(replace(model, mixing=mixing), times, np.linspace(-2, 2, 9), 2**22)
-            worst = np.abs(errors).argmax()
-            row[f"Mixing {mixing}"] = (
-                f"{np.abs(errors).mean():.1f}, {abs(errors.flat[worst]):.1f} ± {stderrs.flat[worst]:.1f}"
-            )
-        rows.append(row)
-    print_table("The mean and the worst error of 54 vanillas, in bp", rows)
-
-
 if __name__ == "__main__":
     print(machine())
-    if sys.argv[1:]:
-        returned(sys.argv[1:])
-    else:
-        race()
-        step_cost()
-        dax()
+    race()
+    step_cost()
+    dax()

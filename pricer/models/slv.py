@@ -12,6 +12,7 @@ import numpy as np
 from pricer.analytic import black
 from pricer.analytic.surface.vols import VolSurface
 from pricer.market import Market
+from pricer.market.dates import ONE_DAY
 from pricer.models.contract import Model, Parameter
 from pricer.models.heston import Heston
 from pricer.paths import Paths
@@ -150,6 +151,9 @@ class SLV(Model):
             "bp of volatility off at maturity. Take more steps, or lower the mixing."
         )
 
+    def variance_today(self, market: Market) -> float:
+        return _deviation(self.surface, ONE_DAY) ** 2 / ONE_DAY
+
     @property
     def own_share(self) -> float:
         return self.heston.own_share
@@ -168,11 +172,16 @@ class SLV(Model):
         return forward * self.surface.price(strikes / forward, maturity, sign, scale)
 
     def watching(self, market: Market, maturity: float) -> tuple[float, float]:
-        steps = max(self.mixed.watching(market, maturity)[0], self.least_steps(maturity))
+        """Unmixed, since the leverage takes over whatever skew the mixing removes."""
+        steps = max(self.heston.watching(market, maturity)[0], self.least_steps(maturity))
         return steps, _deviation(self.surface, maturity) ** 2
 
     def skews(self, times: FloatArray) -> FloatArray:
-        return self.mixed.skews(times)
+        """The surface's local variance has the slope of L^2 E[v | S]. A path's own v moves by more than that mean."""
+        middles, steps = (times[1:] + times[:-1]) / 2 - times[0], np.diff(times)
+        beyond_the_mean = 1 + np.expm1(-self.heston.kappa * middles) / (self.heston.kappa * np.maximum(middles, 1e-12))
+        slopes = self.surface.local_skew(middles) + self.mixing * self.heston.rho * self.heston.xi * beyond_the_mean
+        return np.outer(slopes * steps, (1.0, 0.0))
 
 
 def _vanillas(surface: VolSurface, time: Numbers) -> FloatArray:
@@ -182,12 +191,16 @@ def _vanillas(surface: VolSurface, time: Numbers) -> FloatArray:
 
 @lru_cache(maxsize=64)
 def _yardstick(model: SLV, market: Market, maturity: float) -> FloatArray:
-    """Of options out of the money, as columns: strikes, signs, undiscounted prices, and what 1 bp is worth."""
-    forward, moneyness, root = market.forward(maturity), _vanillas(model.surface, maturity), math.sqrt(maturity)
-    prices = forward * model.surface.time_value(moneyness, maturity, model.surface.dividend_scale(market, maturity))
-    vegas = forward * root * black.vega(1.0, moneyness, root * model.surface.vol_by_moneyness(moneyness, maturity))
-    signs, least = np.where(moneyness < 1, -1.0, 1.0), 1e-6 * vegas.max()
-    return np.array([forward * moneyness, signs, prices, 1e-4 * np.maximum(vegas, least)])[..., None]
+    """Of options out of the money, as columns: strikes, signs, undiscounted prices, and what 1 bp is worth.
+
+    Under a heavy tail a call's mean is slow to settle, so all are puts.
+    """
+    surface, forward, root = model.surface, market.forward(maturity), math.sqrt(maturity)
+    moneyness = _vanillas(surface, maturity)
+    signs = np.where((moneyness < 1) | model.has_heavy_tail(market, maturity), -1.0, 1.0)
+    prices = forward * surface.price(moneyness, maturity, signs, surface.dividend_scale(market, maturity))
+    vegas = forward * root * black.vega(1.0, moneyness, root * surface.vol_by_moneyness(moneyness, maturity))
+    return np.array([forward * moneyness, signs, prices, 1e-4 * np.maximum(vegas, 1e-6 * vegas.max())])[..., None]
 
 
 @lru_cache(maxsize=1024)

@@ -16,7 +16,7 @@ from numpy.typing import ArrayLike
 from scipy.interpolate import BSpline, CubicSpline
 from scipy.linalg.lapack import dpttrf, dpttrs
 
-from samplers.support.checks import FloatArray
+from samplers.support.checks import FloatArray, Numbers
 
 _KNOTS = np.exp(0.01 * np.sinh(0.03 * np.arange(-262, 263)))
 _KNOTS /= _KNOTS[261:264].mean()
@@ -59,9 +59,9 @@ def today() -> FloatArray:
     return np.zeros(len(NODES) - 2)
 
 
-def width(time: float) -> float:
+def width(time: Numbers) -> Numbers:
     """What a local volatility widens with. It is held over the first month, so that the shortest skew is finite."""
-    return math.sqrt(max(time, _MONTH))
+    return np.sqrt(np.maximum(time, _MONTH))
 
 
 def spans(start: float, end: float) -> list[tuple[float, float, float]]:
@@ -70,7 +70,7 @@ def spans(start: float, end: float) -> list[tuple[float, float, float]]:
     if end > (first := max(start, _MONTH)) * _SPAN:
         count = math.ceil(math.log(end / first, _SPAN))
         times[1:1] = np.geomspace(first, end, count + 1)[1:-1].tolist()
-    return [(early, late, width((early + late) / 2)) for early, late in pairwise(times)]
+    return [(early, late, float(width((early + late) / 2))) for early, late in pairwise(times)]
 
 
 def march(values: FloatArray, local_vols: FloatArray, start: float, end: float) -> Iterator[tuple[float, FloatArray]]:

@@ -11,15 +11,17 @@ from numpy.typing import ArrayLike
 
 from pricer.analytic import black
 from pricer.market import Market
-from pricer.market.dates import in_years, increasing_times
+from pricer.market.dates import MAX_YEARS, in_years, increasing_times
 from samplers.support import checks
 from samplers.support.checks import FloatArray, Numbers
 
 Rows = Sequence[Sequence[float]]
 
-_DOUBLINGS = 2.0 ** np.arange(2, 8)  # The years to which a surface may be solved.
+_DOUBLINGS = 2.0 ** np.arange(2, 9)  # The years to which a surface may be solved.
 _FARTHEST = 30.0  # In deviations at the money. Beyond it a price underflows, and the volatility is held.
 _LOWEST_VOL = 1e-3
+_FARTHEST_KNOT = 30.0
+_MOST_LOG = 8.0  # Of a local volatility, either way. A spline overshoots where two knots all but meet.
 
 
 @dataclass(frozen=True, repr=False)
@@ -113,6 +115,13 @@ class VolSurface:
         vols = black.implied_deviation(values, 1.0, held, np.where(held < 1, -1.0, 1.0)) / np.sqrt(times)
         return np.maximum(vols + np.interp(times, self.expiries, self.moves), _LOWEST_VOL)
 
+    def local_skew(self, times: FloatArray) -> FloatArray:
+        """The slope of the local variance in the log spot, about the money."""
+        from pricer.analytic.surface.dupire import width
+
+        slots = np.minimum(np.searchsorted(self.expiries, times), len(self.expiries) - 1)
+        return _skews(self)[slots] * width(np.take(self.expiries, slots)) / width(times)
+
     def price(self, moneyness: ArrayLike, time: ArrayLike, sign: ArrayLike, scale: ArrayLike = 1.0) -> FloatArray:
         """Undiscounted and over the forward. `sign` is +1 for a call and -1 for a put. See `dividend_scale`."""
         return self.time_value(moneyness, time, scale) + np.maximum(np.subtract(1.0, moneyness) * np.asarray(sign), 0.0)
@@ -155,6 +164,17 @@ class VolSurface:
         return reader.of(before + (place - row) * (after - before)).reshape(strikes.shape)
 
 
+@lru_cache(maxsize=64)
+def _skews(surface: VolSurface) -> FloatArray:
+    """`local_skew` at each expiry, across one deviation."""
+    skews = []
+    for expiry, knots, vols in zip(surface.expiries, surface.knots, surface.local_vols, strict=True):
+        deviation = float(surface.vol_by_moneyness(1.0, expiry)) * math.sqrt(expiry)
+        low, high = np.interp((-deviation / 2, deviation / 2), knots, vols)
+        skews.append((high**2 - low**2) / deviation)
+    return np.array(skews)
+
+
 @lru_cache(maxsize=8)
 def _solution(expiries: Sequence[float], knots: Rows, vols: Rows, horizon: float) -> tuple[FloatArray, FloatArray]:
     """Times up to `horizon` or beyond, and the time values at the nodes.
@@ -166,7 +186,7 @@ def _solution(expiries: Sequence[float], knots: Rows, vols: Rows, horizon: float
     def local_vols(slot: int, width: float) -> FloatArray:
         """Of one expiry, where the law has this `dupire.width`."""
         at = dupire.LOG_NODES * dupire.width(expiries[slot]) / width
-        return np.exp(dupire.across(knots[slot], np.log(vols[slot]), at))
+        return np.exp(np.clip(dupire.across(knots[slot], np.log(vols[slot]), at), -_MOST_LOG, _MOST_LOG))
 
     def late_vols(width: float) -> FloatArray:
         shares = np.diff(np.maximum([0.0, *expiries], expiries[-1] / 2))
@@ -185,6 +205,8 @@ def _checked_smile(knots: ArrayLike, local_vols: ArrayLike) -> tuple[tuple[float
     places, vols = checks.finite_array("knots", knots), checks.finite_array("local_vols", local_vols)
     if places.ndim != 1 or places.size < 2 or (np.diff(places) <= 0).any():
         raise ValueError(f"knots must hold two or more increasing numbers for each expiry, got {knots!r:.60}.")
+    if np.abs(places).max() > _FARTHEST_KNOT:
+        raise ValueError(f"knots must be values of log(strike / forward), not strikes; got {knots!r:.60}.")
     if vols.shape != places.shape or not ((vols >= 1e-3) & (vols <= 15)).all():
         advice = "For 20%, write 0.2"
         raise ValueError(f"local_vols must hold one from 0.001 to 15 for each knot, got {local_vols!r:.60}. {advice}.")
@@ -195,4 +217,5 @@ def _checked_places(strike: ArrayLike, maturity: ArrayLike) -> tuple[FloatArray,
     strikes, times = checks.finite_array("strike", strike), checks.finite_array("maturity", in_years(maturity))
     for name, values in (("strike", strikes), ("maturity", times)):
         checks.positive(name, values.min(initial=1.0))
+    checks.between("maturity", times.max(initial=0.0), 0.0, MAX_YEARS)
     return strikes, times

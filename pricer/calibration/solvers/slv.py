@@ -30,7 +30,7 @@ _SLOWING, _TRIES = 0.8, 8
 
 
 def fit_dynamics(quotes: Surface, surface: VolSurface, fixed: Mapping[str, float]) -> tuple[SLV, Solution, list[str]]:
-    """The model, how Heston's search ended, and a note of what was changed since."""
+    """The model, how Heston's search ended, and notes of what was changed since or is left open."""
     solution = fit_heston(Heston, quotes, fixed)[0]
     best = Heston(**solution.values)
     short, long = (float(surface.vol_by_moneyness(1.0, time)) ** 2 for time in (1 / 52, surface.expiries[-1]))
@@ -55,8 +55,12 @@ def fit_dynamics(quotes: Surface, surface: VolSurface, fixed: Mapping[str, float
         model = slowed(share)
     changed = [f"{name} {value:.3g}" for name, value in solution.values.items() if value != getattr(model.heston, name)]
     note = f"Heston's best fit has {', '.join(changed)}. These are changed so that a leverage can return the surface."
-    # Whatever the search left unsettled, the leverage makes up for.
-    return model, replace(solution, converged=True, on_bound=()), [note] if changed else []
+    notes = [note] if changed else []
+    loose = {*solution.on_bound, *(("kappa", "xi") if len(surface.expiries) == 1 else ())} - fixed.keys()
+    if names := [name for name in ("kappa", "xi", "rho") if name in loose]:
+        notes.append(f"The quotes do not settle {', '.join(names)}. Exotics depend on that: hold values with --fix.")
+    # For the vanillas, the leverage makes up for whatever the search left unsettled.
+    return model, replace(solution, converged=True, on_bound=()), notes
 
 
 def _miss(model: SLV) -> float:

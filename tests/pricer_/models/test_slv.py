@@ -39,7 +39,7 @@ def test_a_vanillas_greeks_are_the_surfaces_with_the_smile_held_by_moneyness():
 
 def test_a_digitals_delta_and_gamma_are_the_surfaces_and_take_no_new_paths(monkeypatch):
     runs, lever = [], layer.lever
-    monkeypatch.setattr(layer, "lever", lambda spot, *rest: runs.append(spot.shape[1]) or lever(spot, *rest))
+    monkeypatch.setattr(layer, "lever", lambda paths, *rest: runs.append(len(paths.spot)) or lever(paths, *rest))
     greeks = price(pricer.Digital(100, 0.1), MODEL, MARKET, paths=2**16, greeks=["delta", "gamma"]).greeks
     spread = pricer.European([99.99, 100.01], 0.1)
     down, here, up = (reference(spread, market=replace(MARKET, spot=spot)) @ [50, -50] for spot in (99.7, 100, 100.3))

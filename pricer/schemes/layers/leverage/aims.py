@@ -1,6 +1,7 @@
 """What the surface asks of each step, on the lattice of spots. Spots are over the forward."""
 
 import math
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -45,6 +46,7 @@ class Aims(NamedTuple):
     """At the money, at each step's end."""
 
 
+@lru_cache(maxsize=8)  # The Greeks in the mixing, kappa and rho share them.
 def aims_of(surface: VolSurface, steps: Steps) -> Aims:
     times, dividends, scales = (
         np.array(steps.times),

@@ -110,4 +110,4 @@ def _tables(spots: FloatArray, planes: FloatArray, widths: FloatArray) -> Single
     cells = np.minimum(places.astype(int), nodes[-2])
     terms = CubicSpline(nodes, planes.T).c[:, cells, steps]
     values = np.polyval(terms, (places - cells)[..., None])
-    return np.stack([values[:, :-1], np.diff(values, axis=1)], axis=-1).reshape(len(spots), -1).astype(np.float32)
+    return np.concatenate([values, np.zeros_like(values)], axis=-1).reshape(len(spots), -1).astype(np.float32)

@@ -128,15 +128,7 @@ class _Stepper:
         return self.heston.inputs
 
     def advance(self, normals: Normals) -> Paths:
-        plain = self.heston.advance(normals)
-        spot, variance, integral = (
-            np.ascontiguousarray(a.T) for a in (plain.spot, plain.variance, plain.integrated_variance)
-        )
-        lever(spot, variance, integral, self.tables, self.constants)
-        if not (seen := self.grid.observed).all():
-            spot, variance, integral = spot[seen], variance[seen], integral[seen]
-        spot *= self.forwards[:, None]
-        return Paths(self.grid.dates, spot.T, variance.T, integral.T)
+        return lever(self.heston.advance(normals), self.tables, self.constants, self.grid.observed, self.forwards)
 
 
 class _Tabulated(_Stepper):

@@ -38,7 +38,7 @@ def own():
 def test_on_hestons_own_surface_the_leverage_is_one(own):
     assert own.heston.summary() == pytest.approx(HESTON.summary(), rel=1e-4)
     leverage = layer.leverage_for(own, MARKET, Simulation(own, MARKET, [1], Options()).grid)
-    values = leverage.tables.reshape(-1, step.CELLS, 4)[:, 64:160, 0]  # From two deviations below to 0.7 above.
+    values = leverage.tables.reshape(-1, step.CELLS + 1, 4)[:, 64:160, 0]  # From two deviations below to 0.7 above.
     assert np.abs(values - 1).mean() < 0.01 and np.abs(values - 1).max() < 0.08
 
 
@@ -170,7 +170,7 @@ def test_sharing_among_nodes_keeps_three_moments():
 def test_the_kernel_takes_the_step_of_a_displaced_diffusion():
     noise, areas = np.random.default_rng(0).normal(0, 0.03, (2, 300)), np.full((2, 300), 1e-3)
     spot, variance, integral = np.exp((noise - areas / 2).cumsum(axis=0)), np.full((2, 300), 0.04), areas.cumsum(axis=0)
-    tables, constants = np.tile(np.float32([1.2, 0, -3, 0]), (2, step.CELLS)), np.float32([[0.1, 1e-3, 0, 0]] * 2)
-    step.lever(spot, variance, integral, tables, constants)
-    b = 1.2 - 3
-    assert spot == pytest.approx((1 + 1.2 * np.expm1(b * noise - b**2 * areas / 2) / b).cumprod(axis=0), rel=1e-6)
+    tables, constants = np.tile(np.float32([1.2, -3, 0, 0]), (2, step.CELLS + 1)), np.float32([[0.1, 1e-3, 0, 0]] * 2)
+    heston = pricer.Paths(np.array([0.1, 0.2]), spot.T, variance.T, integral.T)
+    found, b = step.lever(heston, tables, constants, np.array([False, True]), np.array([50.0])).spot[:, 0], 1.2 - 3
+    assert found == pytest.approx(50 * (1 + 1.2 * np.expm1(b * noise - b**2 * areas / 2) / b).prod(axis=0), rel=1e-6)
