@@ -297,8 +297,7 @@ class Autocallable(schedule.Scheduled):
             for date in range(1, len(above)):
                 above[date] &= above[date - 1]
         chances = above if intact is None else intact
-        loss = np.maximum(1 - spots[-1] / levels.strike, 0.0)
-        return Uncalled(spots, paths.variance.T, paid, owed, chances, loss, paths.state)
+        return Uncalled(spots, paths, paid, owed, chances, np.maximum(1 - spots[-1] / levels.strike, 0.0))
 
     def flows(self, note: Uncalled, market: Market, rule: IssuerRule | None = None) -> "Flows":
         """Ends the note at its call: by the issuer's rule, or without one by the barrier. It uses `note` up."""

@@ -25,7 +25,7 @@ class Combination(ABC):
         return min(self.scales) < 0
 
     def parts(self, spots: FloatArray) -> FloatArray:
-        return (spots.T * self.scales).T
+        return (spots.T * np.array(self.scales, spots.dtype)).T
 
     @abstractmethod
     def level(self, spots: FloatArray) -> FloatArray: ...
@@ -40,7 +40,7 @@ class Combination(ABC):
 
     @abstractmethod
     def state(self, spots: FloatArray, variances: FloatArray) -> FloatArray:
-        """What bears on its future beside its own level and variance, as bounded terms for a regression."""
+        """What bears on its future beside its own level, as bounded terms for a regression, in the spots' precision."""
 
 
 @dataclass(frozen=True)
@@ -60,11 +60,19 @@ class Sum(Combination):
 
     def state(self, spots: FloatArray, variances: FloatArray) -> FloatArray:
         shares = self._shares(spots)
-        return np.concatenate([shares[:_MOST_TOLD_APART], (shares * np.sqrt(variances))[:_MOST_TOLD_APART]])
+        noises = shares * np.sqrt(variances)
+        return np.array(
+            [
+                total := noises.sum(axis=0),
+                np.sqrt(np.abs(total)),
+                *shares[:_MOST_TOLD_APART],
+                *noises[:_MOST_TOLD_APART],
+            ]
+        )
 
     def _shares(self, spots: FloatArray) -> FloatArray:
         parts = self.parts(spots)
-        return parts / np.maximum(np.abs(parts).sum(axis=0), 1e-300)
+        return parts / np.maximum(np.abs(parts).sum(axis=0), 1e-30)
 
 
 @dataclass(frozen=True)
@@ -87,14 +95,15 @@ class Leader(Combination):
         return (leads * variances).sum(axis=0) / leads.sum(axis=0)
 
     def state(self, spots: FloatArray, variances: FloatArray) -> FloatArray:
-        parts, level = np.maximum(self.parts(spots), 1e-12), np.maximum(self.level(spots), 1e-12)
-        near = np.exp(-np.abs(np.log(parts / level)) / _CLOSE)  # 1 for the leader.
-        second, third = np.zeros((2, *level.shape))
-        first = np.zeros(level.shape)
+        logs, volatilities = self.side * np.log(np.maximum(self.parts(spots), 1e-12)), np.sqrt(variances)
+        near = np.exp(np.maximum((logs - logs.max(axis=0)) / _CLOSE, -40.0))  # 1 for the leader.
+        first, second, third = np.zeros((3, *near.shape[1:]), near.dtype)
         for each in near:
             np.maximum(third, np.minimum(second, each), out=third)
             np.maximum(second, np.minimum(first, each), out=second)
             np.maximum(first, each, out=first)
         total, root = near.sum(axis=0), np.sqrt(second)
         ranked = [root, second, second**2, np.sqrt(third), third, third * root, 1 / total]
-        return np.array([*ranked, (near * np.sqrt(variances)).sum(axis=0) / total, *(near / total)[1:_MOST_TOLD_APART]])
+        leading = (volatilities * (near == 1)).max(axis=0)
+        levels = [leading, np.sqrt(leading), (near * volatilities).sum(axis=0) / total]
+        return np.array([*ranked, *levels, *(near[1:_MOST_TOLD_APART] / total)])

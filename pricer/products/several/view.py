@@ -138,10 +138,8 @@ class CombinedPaths(Paths):
     def state(self, date: int) -> FloatArray:
         if vars(self).get("_state", (None,))[0] != date:  # Rules go date by date, and may ask twice.
             assets = self._assets()
-            vars(self)["_state"] = (
-                date,
-                self._seen.combination.state(assets.spot.T[:, date], assets.variance.T[:, date]),
-            )
+            rough: FloatArray = np.array([assets.spot.T[:, date], assets.variance.T[:, date]], np.float32)
+            vars(self)["_state"] = date, self._seen.combination.state(*rough)
         return vars(self)["_state"][1]
 
     def before_drops(self) -> FloatArray:

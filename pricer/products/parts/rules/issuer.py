@@ -5,13 +5,13 @@ knocked in and once for one that has not. It is piecewise linear in the spot, an
 coupons owed. On several assets it also has the terms of `Paths.state`, each times a quadratic in the spot's rank.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from pricer.paths import Paths
 from samplers.support.checks import FloatArray
 
 _QUANTILES = (0.002, 0.02, 0.06, 0.12, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.98)
@@ -26,7 +26,8 @@ class Uncalled(NamedTuple):
     """A note's paths if it is never called. Arrays are indexed (date, path)."""
 
     spot: FloatArray
-    variance: FloatArray
+    paths: Paths
+    """For the rest of the state, which only an issuer needs."""
     coupons: FloatArray
     owed: FloatArray
     """The coupons that memory may yet pay, after each date."""
@@ -34,8 +35,6 @@ class Uncalled(NamedTuple):
     """The chance that it has not knocked in. Unless the issuer calls, the last date's is enough."""
     loss: FloatArray
     """What the put takes at maturity after a knock-in, for each path."""
-    state: Callable[[int], FloatArray]
-    """`Paths.state`."""
 
 
 @dataclass(frozen=True)
@@ -52,7 +51,7 @@ class _Saving:
         knots = np.unique(np.quantile(spot, _QUANTILES))
         hats = np.maximum(1 - np.abs(np.interp(spot, knots, np.arange(knots.size)) - np.arange(knots.size)[:, None]), 0)
         others = _on_assets(note, date, knots)
-        design = np.concatenate([hats, hats * np.sqrt(note.variance[date]), hats * note.owed[date], others])
+        design = np.concatenate([hats, hats * np.sqrt(note.paths.variance[:, date]), hats * note.owed[date], others])
         weighted = design * weights
         found = np.linalg.lstsq(weighted @ design.T, weighted @ values, rcond=1e-10)[0]
         return cls(knots, found[: 3 * knots.size].reshape(3, -1), found[3 * knots.size :])
@@ -61,11 +60,12 @@ class _Saving:
         constant, by_volatility, by_owed = (np.interp(note.spot[date], self.knots, row) for row in self.heights)
         if self.slopes.size:
             constant += np.einsum("t,tp->p", self.slopes, _on_assets(note, date, self.knots))
-        return 1.0 * (constant + by_volatility * np.sqrt(note.variance[date]) + by_owed * note.owed[date] > 0)
+        volatility = np.sqrt(note.paths.variance[:, date])
+        return 1.0 * (constant + by_volatility * volatility + by_owed * note.owed[date] > 0)
 
 
 def _on_assets(note: Uncalled, date: int, knots: FloatArray) -> FloatArray:
-    state, rank = note.state(date), np.interp(note.spot[date], knots, np.linspace(-1.0, 1.0, knots.size))
+    state, rank = note.paths.state(date), np.interp(note.spot[date], knots, np.linspace(-1.0, 1.0, knots.size))
     return np.concatenate([state, state * rank, state * rank**2])
 
 

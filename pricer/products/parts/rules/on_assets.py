@@ -1,7 +1,7 @@
 """An exercise rule for an option on a combination of assets, which looks at the assets too.
 
 On each date the gain from waiting is regressed, over the paths in the money, on powers of the intrinsic value, each
-times 1, the volatility, and the terms of `Paths.state`.
+times 1 and the terms of `Paths.state`.
 """
 
 from dataclasses import dataclass, field
@@ -13,6 +13,7 @@ from pricer.paths import Paths
 from samplers.support.checks import FloatArray
 
 _POWERS, _POWERS_BESIDE_STATE = 6, 3
+_TILE = 2048
 _FEWEST_PATHS = 400  # With fewer in the money there is no fit, and the holder waits.
 
 
@@ -49,21 +50,40 @@ class AssetsRule:
         discounts = market.discount(paths.times)
         value = discounts[-1] * intrinsic[-1]
         for date in reversed(range(len(discounts) - 1)):
-            chosen = np.flatnonzero(intrinsic[date])
-            if not (chosen.size >= _FEWEST_PATHS if is_fitting else date in self.fits):
-                continue
-            gain = intrinsic[date, chosen]
-            scale = float(gain.mean()) if is_fitting else self.fits[date][0]
-            x = (gain - scale) / (gain + scale)
-            powers = np.cumprod(np.array([np.ones(x.size), *[x] * (_POWERS - 1)]), axis=0)
-            state = np.vstack([np.sqrt(paths.variance[chosen, date]), paths.state(date)[:, chosen]])
-            if is_fitting:  # Relative to the intrinsic value, so that the deepest paths do not swamp the others.
-                design = np.vstack([powers, *(state * power for power in powers[:_POWERS_BESIDE_STATE])])
-                target = (value[chosen] / discounts[date] - gain) / (gain + scale)
-                self.fits[date] = scale, np.linalg.lstsq(design @ design.T, design @ target, rcond=1e-12)[0]
-            alone, beside = np.split(self.fits[date][1], [_POWERS])
-            waiting = np.einsum("k,kp->p", alone, powers)
-            for power, slopes in zip(powers, beside.reshape(_POWERS_BESIDE_STATE, -1), strict=False):
-                waiting += power * np.einsum("s,sp->p", slopes, state)
-            value[chosen[waiting < 0]] = discounts[date] * gain[waiting < 0]
+            gain = intrinsic[date]
+            if is_fitting and (chosen := np.flatnonzero(gain)).size >= _FEWEST_PATHS:
+                waited = value[chosen] / discounts[date]
+                self.fits[date] = _fitted(gain[chosen], waited, paths.state(date)[:, chosen])
+            if date in self.fits:
+                stops = (_waiting(*self.fits[date], gain, paths.state(date)) < 0) & (gain > 0)
+                value += stops * (discounts[date] * gain - value)
         return value
+
+
+def _fitted(gain: FloatArray, waited: FloatArray, state: FloatArray) -> tuple[float, FloatArray]:
+    """Relative to the intrinsic value, so that the deepest paths do not swamp the others."""
+    scale = float(gain.mean())
+    x, target = (gain - scale) / (gain + scale), (waited - gain) / (gain + scale)
+    size = _POWERS + _POWERS_BESIDE_STATE * len(state)
+    sums, design = np.zeros((size + 1, size + 1)), np.ones((size + 1, _TILE))
+    for first in range(0, x.size, _TILE):
+        tile, rows = slice(first, first + _TILE), design[:, : x.size - first]
+        for power in range(1, _POWERS):
+            np.multiply(rows[power - 1], x[tile], out=rows[power])
+        for power, beside in enumerate(np.split(rows[_POWERS:-1], _POWERS_BESIDE_STATE)):
+            np.multiply(state[:, tile], rows[power], out=beside)
+        rows[-1] = target[tile]
+        sums += rows @ rows.T
+    return scale, np.linalg.lstsq(sums[:-1, :-1], sums[:-1, -1], rcond=1e-10)[0].astype(np.float64)
+
+
+def _waiting(scale: float, coefficients: FloatArray, gain: FloatArray, state: FloatArray) -> FloatArray:
+    """The gain from waiting, by Horner's rule."""
+    x, singles = ((gain - scale) / (gain + scale)).astype(state.dtype), coefficients.astype(state.dtype)
+    slopes, total = singles[_POWERS:].reshape(_POWERS_BESIDE_STATE, -1), np.zeros_like(x)
+    for power in reversed(range(_POWERS)):
+        total *= x
+        total += singles[power]
+        if power < _POWERS_BESIDE_STATE:
+            total += np.einsum("s,sp->p", slopes[power], state)
+    return total
