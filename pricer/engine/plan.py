@@ -82,7 +82,7 @@ class Plan:
                 is_gaussian = smoothest != "plain" and all(
                     simulator.is_gaussian(simulator.source(each)) for each in sensitivity.scenarios
                 )
-                method: Method = smoothest if is_gaussian else "plain"
+                method: Method = (sensitivity.method or smoothest) if is_gaussian else "plain"
                 for kind, stencil in _stencils(part, sensitivity).items():
                     rows[kind, name] = [(points.setdefault((s, method), len(points)), w) for s, w in stencil]
             matrix = np.zeros((len(rows), len(points)))
@@ -97,7 +97,7 @@ class Plan:
 
 
 def _stencils(part: int, sensitivity: Sensitivity) -> dict[str, Stencil]:
-    sides, check, _, rival = sensitivity
+    sides, check, _, rival, _ = sensitivity
     rivals = {"rival": rival} if rival else {}
     if part != CHECKED:
         return {"greek": sides[(part - FIRST_SIDE) % len(sides)], **rivals}

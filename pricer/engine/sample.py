@@ -10,7 +10,7 @@ from pricer.engine.scenarios import Method, Scenario
 from pricer.engine.simulator import Simulator, scaled_law, scaled_paths
 from pricer.market.dates import SAME_TIME
 from pricer.paths import GaussianPaths, Paths
-from pricer.products.contract import Payoff
+from pricer.products.contract import Integrated, Payoff
 from pricer.schemes.contract import Normals
 from samplers.support.checks import FloatArray
 
@@ -65,15 +65,18 @@ class Sample:
                 paths, weight = scaled_paths(paths, ratios, window, self.law(place) if window else None)
             values = payoff.present_value(paths, market)
         else:
-            law = self.law(place)
-            if method == "smoothed":
-                law = replace(
-                    law, draw=partial(self._simulator.own_normals, self.normals, self._schedules.times[place])
-                )
+            law = self.law(place) if method == "conditional" else self._drawn(place)
             law = law if ratios is None else scaled_law(law, ratios, window)
-            value = payoff.conditional_value if method == "conditional" else payoff.smoothed_value
-            values, weight = value(law, market), law.weight
-        return values if weight is None else (np.asarray(values).T * weight).T, weight
+            if method == "integrated":
+                values = payoff.integrated(law, market).value
+            else:
+                values = (payoff.conditional_value if method == "conditional" else payoff.smoothed_value)(law, market)
+            weight = law.weight
+        return weighted(values, weight), weight
+
+    def integrated(self, place: int, payoff: Payoff) -> Integrated:
+        """In the source's own market. Nothing is weighted yet."""
+        return payoff.integrated(self._drawn(place), self.source.market)
 
     def paths(self, place: int) -> Paths:
         family, times = self._schedules.family[place], self._schedules.times[place]
@@ -88,6 +91,11 @@ class Sample:
             return self._law
         return self._law.on(slice(count) if isinstance(columns, slice) else columns[:count])
 
+    def _drawn(self, place: int) -> GaussianPaths:
+        """The law, with the spot's own noise at hand."""
+        draw = partial(self._simulator.own_normals, self.normals, self._schedules.times[place])
+        return replace(self.law(place), draw=draw)
+
     # Not `cached_property`, whose one lock for all instances would let only one thread simulate at a time.
 
     @property
@@ -99,3 +107,7 @@ class Sample:
     def _law(self) -> GaussianPaths:
         self._conditioned = self._conditioned or self._simulator.law(self.source, self.normals)
         return self._conditioned
+
+
+def weighted(values: FloatArray, weight: FloatArray | None) -> FloatArray:
+    return values if weight is None else (np.asarray(values).T * weight).T

@@ -45,7 +45,7 @@ class Scenario:
 CHECK_WIDENING = 4
 """A check's bump over the Greek's. The bump's error then grows 16 times, as a table's does at half the resolution."""
 
-Method = Literal["plain", "conditional", "smoothed"]
+Method = Literal["plain", "conditional", "integrated", "smoothed"]
 """Which of a payoff's values is taken."""
 
 Stencil = list[tuple[Scenario, float]]
@@ -63,6 +63,8 @@ class Sensitivity(NamedTuple):
     """The size of a typical move in the input, which says whether the Greek's error matters."""
     rival: Stencil | None = None
     """Another estimate of the Greek. The two are mixed for the least error."""
+    method: Method | None = None
+    """The value to take, if it is not the one that the payoff's other Greeks take."""
 
     @property
     def scenarios(self) -> list[Scenario]:

@@ -17,10 +17,11 @@ from pricer.engine.outcome import CHECKED_PATHS, PRICE, Outcome, Sums, outcome_o
 from pricer.engine.plan import CHECKED, FIRST_SIDE, SECOND_SIDE, Plan, Segment, segments
 from pricer.engine.random.generators import SCRAMBLINGS
 from pricer.engine.random.streams import STREAMS, Block
-from pricer.engine.sample import Sample, Schedules
+from pricer.engine.sample import Sample, Schedules, weighted
 from pricer.engine.scenarios import Method, Risk, Scenario
 from pricer.engine.simulator import Simulator
 from pricer.models import Model
+from pricer.paths import GaussianPaths
 from pricer.products.contract import Payoff
 from pricer.schemes.contract import Normals, Scheme
 from samplers.support.checks import FloatArray
@@ -64,11 +65,15 @@ class Valuation:
         methods = [
             _smoothest(each) if self._simulator.is_gaussian(base) and not options.plain else "plain" for each in payoffs
         ]
-        self._method: Method = "conditional" if methods[0] == "conditional" else "plain"
+        self._is_conditional = methods[0] == "conditional"
+        # For a book's prices alone, plain values share far more of their work.
+        exact = ("conditional", "integrated") if risk or not pool.members[0].name else ("conditional",)
+        self._methods: list[Method] = [each if each in exact else "plain" for each in methods]
+        """Of each member's price."""
         self._risks = [(risk(each, base, how) if risk else {}, how) for each, how in zip(payoffs, methods, strict=True)]
         parts = (CHECKED, FIRST_SIDE, SECOND_SIDE) if risk else ()
         self._plans = [Plan.of(part, self._risks, self._simulator) for part in parts]
-        inputs = self._simulator.inputs(self._method == "conditional")
+        inputs = self._simulator.inputs(self._is_conditional)
         self._stream = STREAMS[options.random](options.seed, inputs, self.grid.steps)
         self._has_heavy_tail = base.model.has_heavy_tail(base.market, float(self.grid.times[-1]))
         self._schedules = Schedules(pool.dates, payoffs)
@@ -90,7 +95,7 @@ class Valuation:
     def outcomes(self, total: list[Sums], paths: int, tolerance: float = 0.0) -> Iterator[Outcome]:
         for (payoff, *_), (sensitivities, _), sums in zip(self._members, self._risks, total, strict=True):
             # A conditional value has averaged over the spot's own noise, if it has any, and so has met every level.
-            bound = float if self._method == "conditional" and sums["noise", ""].any() else payoff.unseen
+            bound = float if self._is_conditional and sums["noise", ""].any() else payoff.unseen
             yield outcome_of(sums, paths, sensitivities, bound, self._simulator.base, payoff.times[-1], tolerance)
 
     def _block(self, span: range, block: Block) -> list[Sums]:
@@ -108,7 +113,7 @@ class Valuation:
             with blamed_on(self._members[place].name):
                 values = self._base_values(place, base)
                 found[place] = {key: self._summed(each, segment, place, key == PRICE) for key, each in values.items()}
-            if self._method == "conditional":
+            if self._is_conditional:
                 found[place]["noise", ""] = base.law(place).residual[:SCRAMBLINGS, -1].sum(keepdims=True)
         if self._plans:
             self._add_greeks(segment, base, found)
@@ -116,24 +121,33 @@ class Valuation:
 
     def _base_values(self, place: int, base: Sample) -> Sums:
         (payoff, _, name), model, market = self._members[place], base.source.model, base.source.market
-        statistics: dict[str, FloatArray] = {}
-        if self._method == "conditional":
-            law = base.law(place)
-            controls = [] if law.weight is None else [law.weight - 1]
-            # Importance sampling tames a heavy tail.
-            if model.is_martingale and (law.weight is not None or not self._has_heavy_tail):
-                surprise = law.forward() - market.forward(law.times[-1])
-                controls.append(surprise if law.weight is None else surprise * law.weight)
-        else:
+        method, statistics = self._methods[place], {}
+        if method == "plain":
+            price = base.value(place, payoff, base.source, method)[0]
             controls = [] if self._plain else list(payoff.controls(base.paths(place), market))
             if not name:
                 statistics = payoff.statistics(base.paths(place), market)
                 statistics = statistics | ({} if payoff.is_certain else model.statistics(base.paths(place), market))
+        elif method == "conditional":
+            price, controls = base.value(place, payoff, base.source, method)[0], self._controls_of(base.law(place))
+        else:
+            found, law = base.integrated(place, payoff), base.law(place)
+            price, controls = weighted(found.value, law.weight), [*found.controls(), *self._controls_of(law)]
+            if not name:
+                statistics = {key: weighted(each, law.weight) for key, each in found.statistics().items()}
         return {
-            PRICE: base.value(place, payoff, base.source, self._method)[0],
+            PRICE: price,
             **{("control", str(number)): control for number, control in enumerate(controls)},
             **{("statistic", name): statistic for name, statistic in statistics.items()},
         }
+
+    def _controls_of(self, law: GaussianPaths) -> list[FloatArray]:
+        model, market = self._simulator.base.model, self._simulator.base.market
+        controls = [] if law.weight is None else [law.weight - 1]
+        # Importance sampling tames a heavy tail.
+        if model.is_martingale and (law.weight is not None or not self._has_heavy_tail):
+            controls.append(weighted(law.forward() - market.forward(law.times[-1]), law.weight))
+        return controls
 
     def _add_greeks(self, segment: Segment, base: Sample, found: list[Sums]) -> None:
         plan = self._plans[segment.part]
@@ -144,7 +158,7 @@ class Valuation:
         for source, visits in plan.visits.items():
             sample = base if source == base.source else Sample(self._simulator, source, base.normals, self._schedules)
             for place, point, scenario, method in visits:
-                if sample is base and method == self._method and scenario == source:
+                if sample is base and method == self._methods[place] and scenario == source:
                     prices[place][point] = found[place][PRICE]
                     continue
                 with blamed_on(self._members[place].name):
@@ -178,7 +192,9 @@ class Valuation:
 
 
 def _smoothest(payoff: Payoff) -> Method:
-    return "conditional" if payoff.is_conditional else "smoothed" if payoff.is_smoothed else "plain"
+    if payoff.is_conditional:
+        return "conditional"
+    return "integrated" if payoff.is_integrated else "smoothed" if payoff.is_smoothed else "plain"
 
 
 def _added(total: list[Sums], more: list[Sums]) -> list[Sums]:

@@ -15,7 +15,7 @@ from pricer.market.history import History
 from pricer.models import Model
 from pricer.paths import GaussianPaths, Paths
 from pricer.products import kernels
-from pricer.products.contract import Payoff, Setting
+from pricer.products.contract import Integrated, Payoff, Setting
 from pricer.products.life.choice import ChoiceToday
 from pricer.products.life.held import Held
 from pricer.products.life.settled import Settled
@@ -26,6 +26,8 @@ from samplers.support import checks
 from samplers.support.checks import FloatArray
 
 _HIGHEST_BARRIER = 10.0
+_MOST_REMEMBERED = 128  # Integrating a note with memory costs the square of its dates.
+_EARLY = 2.0  # Most notes are called early. Of 0, 1 and 2, this left the least noise in a quarterly note.
 
 
 def _by_date(name: str, value: object) -> float | tuple[float, ...]:
@@ -92,6 +94,7 @@ class Autocallable(schedule.Scheduled):
     (1.0, 0.9)
     """
 
+    is_integrated: ClassVar[bool] = True
     is_smoothed: ClassVar[bool] = True
 
     maturity: terms.OptionalMaturity = None
@@ -125,6 +128,8 @@ class Autocallable(schedule.Scheduled):
             raise ValueError("missed_coupons applies only with memory: without it a missed coupon is lost.")
         if self.put_strike == 0:
             raise ValueError("put_strike must be positive, got 0.")
+        if self.memory and len(self.fixings) > _MOST_REMEMBERED:
+            checks.store(self, is_integrated=False)
 
     @property
     def bounded(self) -> bool:
@@ -226,6 +231,22 @@ class Autocallable(schedule.Scheduled):
 
     def present_value(self, paths: Paths, market: Market) -> FloatArray:
         return self._flows_on_dates(paths, market).value(market.discount(self.payments))
+
+    def integrated(self, paths: GaussianPaths, market: Market) -> Integrated:
+        strike, call_levels, coupon_levels, knock_in = self.levels(market)
+        line = kernels.line.Line(paths, market, _EARLY)
+        cash, called, uncalled = line.note(call_levels, coupon_levels, self.coupon, self.memory, self.missed_coupons)
+        if self.knocked_in:
+            breached = uncalled
+        elif self.knock_in_on == "dates":
+            breached = np.minimum(uncalled, line.within(knock_in, inf, len(self.fixings))[0])
+        else:
+            breached = np.minimum(uncalled, line.reaches(knock_in))
+        chance, spot = line.moments(-inf, np.minimum(breached, line.reaches(strike)))
+        alive = 1 - called.sum(axis=0)
+        cash[-1] += alive - chance + spot / strike
+        value = np.einsum("d,dp->p", market.discount(self.payments), cash)
+        return Integrated(value, tuple, lambda: Flows(cash, called, alive, line.chance(-inf, breached)).statistics(self))
 
     def smoothed_value(self, paths: GaussianPaths, market: Market) -> FloatArray:
         strike, call_levels, coupon_levels, knock_in = self.levels(market)

@@ -14,7 +14,7 @@ from pricer.market.history import History
 from pricer.models import Model
 from pricer.paths import GaussianPaths, Paths
 from pricer.products import kernels
-from pricer.products.contract import Payoff, Setting
+from pricer.products.contract import Integrated, Payoff, Setting
 from pricer.products.digital import Digital
 from pricer.products.european import European
 from pricer.products.life.settled import Settled
@@ -44,7 +44,9 @@ class Barrier(schedule.Scheduled):
     """
 
     may_be_continuous: ClassVar[bool] = True
+    is_integrated: ClassVar[bool] = True
     is_smoothed: ClassVar[bool] = True
+    _vanilla_price: ClassVar[Numbers | None] = None
 
     strike: terms.Strike
     maturity: terms.OptionalMaturity = None
@@ -82,6 +84,23 @@ class Barrier(schedule.Scheduled):
         if not self.fixings:
             raise ValueError("A continuous barrier has no value until its steps are chosen. Use price().")
         return self._knock.on_dates(paths, market, len(self.fixings))
+
+    def integrated(self, paths: GaussianPaths, market: Market) -> Integrated:
+        line, discount = kernels.line.Line(paths, market), market.discount(self.expiry)
+        discounts = market.discount(paths.times) if self._knock.pays_at_hit else None
+        least, greatest, at_exit = line.within(*self.corridor, len(self.fixings), discounts)
+        out = discount * self._payoff_within(line, least, greatest)
+
+        def vanilla() -> FloatArray:
+            return discount * self._payoff_within(line, -inf, inf)
+
+        def known() -> list[FloatArray]:
+            return [] if self._vanilla_price is None else [vanilla().T - self._vanilla_price]
+
+        if self.knock == "out":
+            return Integrated((out + self.rebate * at_exit).T, known)
+        rebate = self.rebate * discount * line.chance(least, greatest) if self.rebate else 0.0
+        return Integrated((vanilla() - out + rebate).T, known)
 
     def smoothed_value(self, paths: GaussianPaths, market: Market) -> FloatArray:
         walk, count, discount = kernels.survival.Walk(paths, market), len(self.fixings), market.discount(self.expiry)
@@ -130,7 +149,9 @@ class Barrier(schedule.Scheduled):
             return decided.adapt(setting)
         known = controls.priced_by_fourier(self.vanilla, setting, self.type == "call")
         watched = self if self.fixings else Watched.continuously((self._knock,), self.bounded, setting)
-        return watched.with_controls(known + controls.forward(setting, self.expiry), self._unseen_hits(setting))
+        adapted = watched.with_controls(known + controls.forward(setting, self.expiry), self._unseen_hits(setting))
+        checks.store(adapted, _vanilla_price=known[0][1] if known else None)
+        return adapted
 
     def family(self, model: Model, market: Market, for_greeks: bool) -> tuple[Hashable, tuple[object, ...]]:
         if not self._shares_across_levels(market, for_greeks):
@@ -160,6 +181,15 @@ class Barrier(schedule.Scheduled):
         stake = np.abs(self.strikes) + self.rebate + 1
         return controls.UnlessTouched(setting.model, setting.market, self.expiry, levels, stake)
 
+    def _payoff_within(self, line: "kernels.line.Line", least: Numbers, greatest: Numbers) -> FloatArray:
+        """Over a range of the line's draw, indexed (strike, path)."""
+        values = []
+        for strike in self.strikes.ravel():
+            edge = line.reaches(strike)
+            low, high = (np.maximum(least, edge), greatest) if self.type == "call" else (least, np.minimum(greatest, edge))
+            values.append(self._paid(strike, *line.moments(low, high)))
+        return np.reshape(values, (*self.shape, -1))
+
     def _mean_payoff(
         self, walk: "kernels.survival.Walk", alive: "kernels.survival.Survivors", low: float, high: float
     ) -> FloatArray:
@@ -167,9 +197,12 @@ class Barrier(schedule.Scheduled):
         values = []
         for strike in self.strikes.ravel():
             in_the_money = (max(low, strike), high) if self.type == "call" else (low, min(high, strike))
-            chance, spot = walk.between(alive, *in_the_money)
-            values.append(chance if self.digital else terms.sign(self.type) * (spot - strike * chance))
+            values.append(self._paid(strike, *walk.between(alive, *in_the_money)))
         return np.reshape(values, (*self.shape, -1))
+
+    def _paid(self, strike: float, chance: FloatArray, spot: FloatArray) -> FloatArray:
+        """From the chance of ending alive and in the money, and the mean of the spot times that event."""
+        return chance if self.digital else terms.sign(self.type) * (spot - strike * chance)
 
     def _is_breached(self, spot: float) -> bool:
         low, high = self.corridor

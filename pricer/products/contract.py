@@ -5,7 +5,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import ClassVar, Protocol, Self, runtime_checkable
+from typing import ClassVar, NamedTuple, Protocol, Self, runtime_checkable
 
 from pricer.market import Market
 from pricer.market.dates import Schedule
@@ -55,11 +55,21 @@ class Setting:
     """Other models and markets that its times must suit."""
 
 
+class Integrated(NamedTuple):
+    """A payoff's mean given all of each path but one normal draw. The last two are as `Payoff` describes them."""
+
+    value: FloatArray
+    controls: Callable[[], Sequence[FloatArray]] = tuple
+    statistics: Callable[[], dict[str, FloatArray]] = dict
+
+
 class Payoff(ABC):
     """A product as the engine sees it. What it can do beyond paying has a default here."""
 
     is_conditional: ClassVar[bool] = False
     """Whether it has a `conditional_value`."""
+    is_integrated: ClassVar[bool] = False
+    """Whether it can be `integrated`."""
     is_smoothed: ClassVar[bool] = False
     """Whether it has a `smoothed_value`."""
     is_continuous: ClassVar[bool] = False
@@ -72,6 +82,12 @@ class Payoff(ABC):
     """Whether it reads paths that are indexed (path, date, asset)."""
     _known: Sequence[Control] = ()
     _bound: Callable[[], Numbers] | None = None
+
+    def __init_subclass__(cls) -> None:
+        """A subclass that pays something else must not be valued by the formulas for what its parent pays."""
+        if "present_value" in vars(cls):
+            cls.is_integrated &= "integrated" in vars(cls)
+            cls.is_smoothed &= "smoothed_value" in vars(cls)
 
     @property
     @abstractmethod
@@ -119,8 +135,12 @@ class Payoff(ABC):
         """The mean of `present_value` given the path of the variance. Used unless the run is plain."""
         raise NotImplementedError
 
+    def integrated(self, paths: GaussianPaths, market: Market) -> Integrated:
+        """A value with the mean of `present_value`, less noise and no jumps. Used for a lone price and for Greeks."""
+        raise NotImplementedError
+
     def smoothed_value(self, paths: GaussianPaths, market: Market) -> FloatArray:
-        """A value with the mean of `present_value` that is continuous in the inputs. Used for Greeks."""
+        """A value with the mean of `present_value` that is smooth in the inputs. Used for Greeks."""
         raise NotImplementedError
 
     def struck(self, market: Market) -> "Payoff":

@@ -150,7 +150,7 @@ def _kind(payoff: Payoff, method: Method) -> str:
     """How rough the value is, which sizes its bumps."""
     if method == "conditional":
         return method
-    return "smooth" if method == "smoothed" or payoff.is_continuous else "rough"
+    return "rough" if method == "plain" and not payoff.is_continuous else "smooth"
 
 
 def _by_pillar(base: Scenario, kind: str, maturity: float) -> _Makers:

@@ -16,7 +16,7 @@ from pricer.products.contract import Payoff
 from pricer.risk import differences
 from pricer.risk.differences import Rule, check, difference
 
-_BUMPS = {"conditional": 0.004, "smoothed": 0.05, "plain": 0.1}  # Of the payoff's `spot_scale`.
+_BUMPS = {"conditional": 0.004, "integrated": 0.05, "smoothed": 0.05, "plain": 0.1}  # Of the payoff's `spot_scale`.
 _WIDER = 3.0
 _SMALLEST_BUMP = 1e-6  # Of the spot. Rounding would swamp a smaller one.
 # The window ends while a barrier is still this many deviations off, but lasts at least this share of the maturity.
@@ -30,6 +30,8 @@ def delta_and_gamma(payoff: Payoff, base: Scenario, method: Method, plain: bool)
     whole = deviation(maturity)
     size = whole if model.is_normal else market.spot + model.shift
     scale = min(payoff.spot_scale(deviation, market.spot), whole, size)
+    if method == "integrated" and scale <= deviation(payoff.times[0]):
+        method = "smoothed"  # The first date can reach a level, so the integrated value's kinks lie close together.
     largest = payoff.largest_spot_bump(market) * abs(market.spot or size) / CHECK_WIDENING
     bump = min(max(_BUMPS[method] * scale, _SMALLEST_BUMP * size), largest)
     low, high = payoff.live_range
@@ -48,7 +50,7 @@ def delta_and_gamma(payoff: Payoff, base: Scenario, method: Method, plain: bool)
     window = 0.0
     # Where a path scales and is not lognormal, the bare move costs no simulation, and a drift would gain little on it.
     drifts = is_lognormal or (method == "plain" and not scales)
-    if not (plain or payoff.is_continuous or method == "conditional") and whole > 0 and drifts:
+    if not (plain or payoff.is_continuous or method in ("conditional", "integrated")) and whole > 0 and drifts:
         window = _window(payoff, method, (room / _CLEARANCE if room < math.inf else scale) / whole)
 
     def moved(window: float, move: float) -> Scenario:
@@ -63,6 +65,7 @@ def delta_and_gamma(payoff: Payoff, base: Scenario, method: Method, plain: bool)
             check(partial(moved, window), rule, bump, order),
             move=(whole or size) ** order / order,
             rival=difference(partial(moved, 0.0), rule, bump, order) if has_rival else None,
+            method=method,
         )
 
     # Only gamma needs a wide bump to feel a kink.

@@ -46,6 +46,21 @@ class Survivors:
         return replace(self, date=self.date - 1)
 
 
+class WalkScale:
+    """The scale on which the spot's steps from date to date are independent normals."""
+
+    def __init__(self, law: GaussianPaths, market: Market) -> None:
+        self.law = law
+        self.factors = np.ones(law.times.size) if law.lognormal else law.growth_to_last(market)[1:]
+        """What the law is multiplied by on each date. A normal spot's past moves grow with its forward."""
+
+    def of(self, levels: Numbers) -> FloatArray:
+        """Where a level of the spot, or one for each date, lies on each date."""
+        if isinstance(levels, float) and math.isinf(levels):
+            return np.full(self.factors.size, levels)
+        return self.law.to_walk(np.asarray(levels), slice(None)) * self.factors
+
+
 class Walk:
     """The spot's steps from date to date, in float32 and from a level near today's. Levels are the spot's, or infinite.
 
@@ -55,8 +70,8 @@ class Walk:
     def __init__(self, law: GaussianPaths, market: Market, payments: Schedule | None = None) -> None:
         assert law.draw is not None
         self._law, self._discounts = law, market.discount(payments or law.times)
-        # On each date, the factor that makes the steps independent. A normal spot's past moves grow with its forward.
-        self._scales = np.ones(law.times.size) if law.lognormal else law.growth_to_last(market)[1:]
+        scale = WalkScale(law, market)
+        self._scales, self._on_walk = scale.factors, scale.of
         self._origin = float(law.mean[0, 0] * self._scales[0])
         drifts, deviations, draws = np.empty((3, law.times.size, len(law.mean)), dtype=f32)
         self._steps = drifts, deviations, draws
@@ -105,12 +120,6 @@ class Walk:
                 classes *= 2
             _made_up(*self._steps, self._singles(levels), self._discounts.astype(f32), *state, classes, value)
         return value
-
-    def _on_walk(self, levels: Numbers) -> FloatArray:
-        """On each date."""
-        if isinstance(levels, float) and math.isinf(levels):
-            return np.full(self._scales.size, levels)
-        return self._law.to_walk(np.asarray(levels), slice(None)) * self._scales
 
     def _singles(self, on_walk: FloatArray) -> Singles:
         return np.minimum(np.maximum(on_walk - self._origin, -_FAR32), _FAR32).astype(f32)

@@ -10,7 +10,7 @@ from pricer.market.dates import Schedule
 from pricer.market.spot import paid_later
 from pricer.models import Model
 from pricer.paths import GaussianPaths, Paths
-from pricer.products.contract import Payoff, Setting
+from pricer.products.contract import Integrated, Payoff, Setting
 from pricer.products.life.settled import Settled
 from samplers.support import checks
 from samplers.support.checks import FloatArray, Numbers
@@ -27,7 +27,8 @@ class Held(Payoff):
     """What it pays besides, which is fixed already."""
 
     def __post_init__(self) -> None:
-        kinds = ("is_conditional", "is_smoothed", "is_continuous", "is_certain", "takes_one", "takes_several")
+        kinds: tuple[str, ...] = ("is_conditional", "is_integrated", "is_smoothed", "is_continuous", "is_certain")
+        kinds += ("takes_one", "takes_several")
         checks.store(self, **{name: getattr(self.inner, name) for name in kinds})
 
     @property
@@ -72,6 +73,10 @@ class Held(Payoff):
     def conditional_value(self, paths: GaussianPaths, market: Market) -> FloatArray:
         return self._whole(self.inner.conditional_value(paths, paid_later(market, self.lag)), market)
 
+    def integrated(self, paths: GaussianPaths, market: Market) -> Integrated:
+        value, controls, statistics = self.inner.integrated(paths, paid_later(market, self.lag))
+        return Integrated(self._whole(value, market), controls, lambda: self._on_notional(statistics()))
+
     def smoothed_value(self, paths: GaussianPaths, market: Market) -> FloatArray:
         return self._whole(self.inner.smoothed_value(paths, paid_later(market, self.lag)), market)
 
@@ -85,8 +90,7 @@ class Held(Payoff):
         return self.inner.largest_spot_bump(market)
 
     def statistics(self, paths: Paths, market: Market) -> dict[str, FloatArray]:
-        found = self.inner.statistics(paths, paid_later(market, self.lag))
-        return {name: self.notional * each if "cash_flow" in name else each for name, each in found.items()}
+        return self._on_notional(self.inner.statistics(paths, paid_later(market, self.lag)))
 
     def controls(self, paths: Paths, market: Market) -> Sequence[FloatArray]:
         return self.inner.controls(paths, paid_later(market, self.lag))
@@ -96,6 +100,9 @@ class Held(Payoff):
 
     def _around(self, inner: Payoff) -> "Held":
         return Held(inner, self.lag, self.notional, self.owed)
+
+    def _on_notional(self, statistics: dict[str, FloatArray]) -> dict[str, FloatArray]:
+        return {name: self.notional * each if "cash_flow" in name else each for name, each in statistics.items()}
 
     def _whole(self, value: Numbers, market: Market) -> FloatArray:
         return self.notional * np.add(value, self.owed.value(market) if self.owed else 0.0)
