@@ -64,6 +64,16 @@ def test_a_ladder_moves_the_surface():
         pricer.ladder(OPTION, MODEL, MARKET, vol_moves=[-0.15])
 
 
+def test_a_surface_that_is_moved_far_keeps_its_wings():
+    model, option = replace(MODEL, surface=MODEL.surface.moved(0.25)), pricer.European([80, 130], 0.1)
+    assert_close(price(option, model, MARKET, paths=2**16), reference(option, model))
+
+
+def test_paths_start_from_the_surfaces_variance():
+    variance = pricer.simulate(MODEL, MARKET, [0, 0.01], paths=64).variance
+    assert variance[:, 0] == pytest.approx(0.17**2, rel=0.01)
+
+
 def test_a_book_prices_each_maturity_on_the_surface():
     options = [pricer.European(100, 0.1), pricer.European(95, 0.2, "put")]
     book = pricer.price_book([pricer.Trade(each.type, each) for each in options], MODEL, MARKET, paths=2**14, threads=1)

@@ -1,6 +1,7 @@
 """What the surface asks of each step, on the lattice of spots. Spots are over the forward."""
 
 import math
+from dataclasses import replace
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -14,6 +15,7 @@ from samplers.support.checks import FloatArray
 _SPOTS = 96
 _REACH = 4.8  # The inner nodes span the surface's law between these normal scores.
 _LOWEST_VARIANCE, _HIGHEST_VARIANCE = 1e-5, 100.0  # A year's, of Dupire's.
+_SMALL_MOVE = 0.05  # Of the volatility.
 _WIDEST_STEP = 0.25  # The most of Dupire's variance that a step takes, in the far wings.
 
 
@@ -53,8 +55,11 @@ def aims_of(surface: VolSurface, steps: Steps) -> Aims:
         np.array(steps.dividends)[:, None],
         np.array(steps.scales)[:, None],
     )
-    deviations = math.sqrt(2 * math.pi) * surface.unmoved_time_value(1.0, times)
-    ends = _spots(surface, times, deviations)
+    # The lattice must span the law of a ladder's surface. If it moved with a Greek's bump, it would add noise.
+    is_bump = np.all(np.abs(surface.moves) < _SMALL_MOVE * surface.vol_by_moneyness(1.0, times[-1]))
+    spanned = replace(surface, moves=()) if is_bump else surface
+    deviations = math.sqrt(2 * math.pi) * spanned.time_value(1.0, times)
+    ends = _spots(spanned, times, deviations)
     starts, gaps = np.vstack([ends[:1], ends[:-1]]), np.diff(ends)
     values, later = np.zeros((2, *ends.shape))
     paid = np.maximum(starts + dividends * (starts - 1), 1e-9)
@@ -77,7 +82,7 @@ def aims_of(surface: VolSurface, steps: Steps) -> Aims:
 def _spots(surface: VolSurface, times: FloatArray, deviations: FloatArray) -> FloatArray:
     """About even in the surface's normal score, so that they are close where the local volatility is low."""
     strikes = dupire.NODES[8:-8:3]
-    chances = np.abs(np.diff(surface.unmoved_time_value(strikes, times[:, None])) / np.diff(strikes))
+    chances = np.abs(np.diff(surface.time_value(strikes, times[:, None])) / np.diff(strikes))
     logs = np.log(strikes[1:] * strikes[:-1]) / 2
     scores = -np.sign(logs) * ndtri(np.clip(chances, 1e-12, 1 - 1e-12))
     spots = np.zeros((len(times), _SPOTS))

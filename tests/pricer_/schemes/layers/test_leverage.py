@@ -92,7 +92,9 @@ def _mean(values):
     return groups.mean(axis=-1), groups.std(axis=-1, ddof=1) / np.sqrt(32)
 
 
-@pytest.mark.parametrize(("side", "level", "kind"), [("upper", 115.0, "call"), ("lower", 80.0, "put")])
+@pytest.mark.parametrize(
+    ("side", "level", "kind"), [("upper", 115.0, "call"), ("lower", 80.0, "put"), ("lower", 98.0, "call")]
+)
 def test_without_mixing_barriers_are_quantlibs_under_local_volatility(side, level, kind):
     knots, vols = [-1.0, -0.3, 0.0, 0.15, 0.5], [0.5, 0.32, 0.18, 0.13, 0.16]
     model = pricer.SLV(INDEX.heston, pricer.VolSurface([1], 100, [100], [knots], [vols]), mixing=0)
