@@ -11,6 +11,7 @@ from pathlib import Path
 
 SCRIPTS = ("steps", "race", "gains", "accuracy", "sabr", "sabr_steps")
 SCRIPTS += ("bridges", "paper", "barrier_bias", "knock_in", "calibration", "book", "slv")
+SCRIPTS += ("several", "several_bias", "several_watching")
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 

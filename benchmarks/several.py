@@ -93,7 +93,12 @@ def race() -> list[dict[str, object]]:
         a_year = 4 * math.ceil(3 * coarse / (TARGET / math.sqrt(3)))  # That share of the error costs least.
         rows.append((name, a_year, time_to_target(run, a_year, coarse * 12 / a_year)))
     return [
-        {"scheme": name, "steps a year": a_year, "time": seconds(time), "over 7L's": f"{time / rows[0][2]:,.1f}"}
+        {
+            "scheme": name,
+            "steps a year": a_year,
+            "time, extrapolated": seconds(time),
+            "over 7L's": f"{time / rows[0][2]:,.1f}",
+        }
         for name, a_year, time in rows
     ]
 

@@ -1,6 +1,6 @@
 """The bias of correlated steps, in points of correlation (0.01), for options struck at the money.
 
-One table is against tests/data/multi_heston.csv, and the other against steps eight times finer. It takes minutes.
+One table is against tests/data/multi_heston.csv, and the other against 192 steps a year. It takes minutes.
 Usage: python benchmarks/several_bias.py [paths]
 """
 
@@ -99,6 +99,6 @@ def by_market(name: str, paths: int) -> dict[str, object]:
 if __name__ == "__main__":
     warnings.simplefilter("ignore", pricer.PricingWarning)
     count = int(float(sys.argv[1])) if len(sys.argv) > 1 else 2**20
-    runs = [("skewed", "7L", n) for n in (4, 12, 24)] + [("skewed", "qe", 24), ("mild", "7L", 4), ("mild", "7L", 24)]
+    runs = [("skewed", "7L", n) for n in (4, 12, 23)] + [("skewed", "qe", 23), ("mild", "7L", 4), ("mild", "7L", 23)]
     print_table("Bias by step", [by_step(*run, count) for run in runs])
     print_table("Bias at the default steps, against 192 a year", [by_market(name, count) for name in PAIRS])

@@ -28,11 +28,12 @@ def read_correlations(
         raise ValueError(
             f"The names do not match: {path} has no column for {', '.join(missing)}. It has: {titles:.300}."
         )
-    first = min(column.index for column in columns.values())
+    numbers = {column.index for column in columns.values()}
     found: dict[str, dict[str, float]] = {}
     with table.faults() as faults:
         for row in table.rows():
-            labels = [keys[key] for cell in row.cells[:first] if (key := _key(as_text(cell))) in keys]
+            texts = (_key(as_text(cell)) for index, cell in enumerate(row.cells) if index not in numbers)
+            labels = [keys[text] for text in texts if text in keys]
             if labels and labels[0] in found:
                 raise ValueError(f"{path}, line {row.line}: {labels[0]} has a row already. Keep one.")
             for name in names if labels else ():
@@ -42,7 +43,7 @@ def read_correlations(
             if labels:
                 found.setdefault(labels[0], {})
     if missing := [name for name in names if name not in found]:
-        raise ValueError(f"The names do not match: {path} has no row that starts with {', '.join(missing)}.")
+        raise ValueError(f"The names do not match: {path} has no row labelled {', '.join(missing)}.")
     for name in names:
         found[name].setdefault(name, 1.0)
         for other in (other for other in names if other not in found[name]):

@@ -64,7 +64,11 @@ def price(**flags: Any) -> None:
       calendar = "NYSE"
       payment_lag = 2
 
-    For several underlyings, add on = "worst", "best" or "basket", and initial = { SPX = 7400, RTY = 2900 }.
+    For several underlyings, give each a --model NAME=FILE, and add:
+
+    \b
+      on = "worst"    # Or "best" or "basket".
+      initial = { SPX = 7400, RTY = 2900 }
     """
     from pricer.files.term_sheets.reading import read_trade
 

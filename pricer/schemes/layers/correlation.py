@@ -17,7 +17,7 @@ from samplers.kernels.compiled import kernel
 from samplers.support.checks import FloatArray
 
 _MOST_STEPS_A_YEAR = 23  # Monthly or quarterly dates make it 24, even where a holiday stretches a period.
-_LONGEST_STEP = 2.0  # Of the mean variance over xi^2. See benchmarks/several_bias.py.
+_LONGEST_STEP, _LONGEST_PLAIN_STEP = 2.0, 0.1  # Of the mean variance over xi^2. See benchmarks/several_bias.py.
 
 
 class Asset(Protocol):
@@ -56,8 +56,7 @@ class WithCorrelation:
 
     def prepare(self, model: Several, market: Market, grid: Grid) -> Stepper:
         parts = list(_parts(model, market, grid))
-        if self.name == "7L":
-            _warn_of_long_steps(model, grid)
+        _warn_of_long_steps(model, grid, self.name)
         steppers = [scheme.prepare(*part) for scheme, part in zip(self.schemes, parts, strict=True)]
         kind = _Tabulated if all(isinstance(each, TabulatedStepper) for each in steppers) else _Stepper
         return kind(steppers, model, market, grid)
@@ -72,18 +71,18 @@ def _steps_a_year(model: Dynamics) -> float:
     )
 
 
-def _warn_of_long_steps(model: Several, grid: Grid) -> None:
-    maturity = float(grid.times[-1])
+def _warn_of_long_steps(model: Several, grid: Grid, scheme: str) -> None:
+    maturity, longest = float(grid.times[-1]), _LONGEST_STEP if scheme == "7L" else _LONGEST_PLAIN_STEP
     for name, asset in model.assets.items():
         heston = cast(Dynamics, asset.diffusion)
-        rate = (
-            max(piece.xi for piece in heston.every_piece) ** 2 * maturity / max(heston.total_variance(maturity), 1e-12)
-        )
-        if rate * grid.steps.max() > _LONGEST_STEP and heston.total_variance(maturity) > 1e-12:
+        if (total := heston.total_variance(maturity)) <= 1e-12:
+            continue
+        a_year = max(piece.xi for piece in heston.every_piece) ** 2 * maturity / total / longest
+        if a_year * grid.steps.max() > 1:
+            steps = f"take {math.ceil(2 * a_year):,} steps a year: {math.ceil(2 * a_year * maturity):,} in all"
             warnings.warn(
                 f"The variance of {name} moves far within a step, so the price may be off by what a point of "
-                f"correlation (0.01) is worth, or more. For less, take {math.ceil(rate):,} steps a year: "
-                f"{math.ceil(rate * maturity):,} in all.",
+                f"correlation (0.01) is worth, or more. For less, {steps if scheme == '7L' else 'use 7L'}.",
                 PricingWarning,
                 stacklevel=2,
             )

@@ -116,6 +116,8 @@ def test_a_violent_variance_is_warned_of():
     model = Correlated({"A": HESTON, "B": Heston(0.04, 4, 0.04, 2.0, -0.7)}, 0.5)
     with pytest.warns(PricingWarning, match="variance of B .* 100 steps a year"):
         pricer.price(WorstOf(PUT), model, MARKETS, paths=2**11)
+    with pytest.warns(PricingWarning, match="variance of .* use 7L"):
+        pricer.price(WorstOf(PUT), MODEL, MARKETS, paths=2**11, scheme="qe")
 
 
 def test_a_note_is_struck_at_the_initial_levels_and_a_ladder_holds_them():
@@ -168,6 +170,7 @@ def test_paths_come_back_from_their_files(tmp_path, suffix):
     "text",
     [
         ",A,B\nA,1,0.25\nB,0.25,1\n",
+        "B,A,name\n0.25,1,A\n1,0.25,B\n",
         "name;b;C;a\nC;0,1;1;0,3\na;0,25;0,3;1\nb;1;0,1;0,25\n",
         "Correlations\n\n\tA\tB\nA\t100%\nB\t25%\t100%\n",
     ],
@@ -182,7 +185,7 @@ def test_a_labelled_matrix_is_read_in_any_order(tmp_path, text):
     [
         ("1,0.5\n0.5,1\n", "no header row with the names A, B"),
         (",A,C\nA,1,0.5\nC,0.5,1\n", "no column for B"),
-        ("A,B\n1,0.5\n0.5,1\n", "no row that starts with A, B"),
+        ("A,B\n1,0.5\n0.5,1\n", "no row labelled A, B"),
         (",A,B\nA,1,\nB,,1\n", "no correlation of A with B"),
         (",A,B\nA,1,high\nB,0.5,1\n", "line 2"),
     ],
