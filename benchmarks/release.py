@@ -50,11 +50,15 @@ def compare(python: str) -> None:
             return json.loads(worker.stdout.readline())
 
         rows = []
-        for paths, rounds in ((2**10, 20), (2**20, 4)):
+        for paths, rounds in ((2**10, 40), (2**20, 5)):
             for name in PRODUCTS:
                 runs = np.array([(released(name, paths), job(name, paths)) for _ in range(rounds)])
                 (old, new), (old_error, new_error) = runs[1:, :, 0].min(axis=0), runs[-1, :, 1]
                 rows.append(_row(f"{name}, {paths:,} paths", old, new, f"{new_error / old_error:.2f}"))
+                if paths == 2**20:
+                    enough = next(2**n for n in range(12, 24) if job(name, 2**n)[1] <= 1.001 * old_error)
+                    times, errors = np.array([job(name, enough) for _ in range(rounds)]).T
+                    rows.append(_row(f"To its error: {enough:,} paths", old, times.min(), f"{errors[0] / old_error:.2f}"))
         released("book", 1024), job("book", 1024)  # They load the kernels.
         runs = np.array([(released("one by one", part)[0], job("book", 2**17)[0]) for part in range(_PARTS)])
         rows.append(_row("1,000 trades: one by one, and as a book", runs[:, 0].sum(), runs[:, 1].mean(), ""))

@@ -20,7 +20,7 @@ from pricer.engine.blocks import Blocks, block_size
 from pricer.engine.options import scheme_for
 from pricer.engine.random.generators import to_normals
 from pricer.engine.random.streams import PseudoStream
-from pricer.models.presets import PRESETS
+from pricer.models.presets import PRESETS, Preset
 
 CASE = MODEL, MARKET, _ = PRESETS["paper-V"]
 CALL = pricer.European(100.0, 1)
@@ -62,19 +62,24 @@ def per_step(financepy: peers.FinancePy | None) -> None:
 
 
 def per_path() -> None:
-    def cold(paths: int) -> None:
-        pricer.price(CALL, unseen(MODEL), MARKET, paths=paths, random="pseudo", plain=True, threads=1)
+    def costs(case: Preset) -> dict[str, float]:
+        run = partial(pricer.price, CALL, market=case.market, random="pseudo", plain=True, threads=1)
+        runs = {
+            "7L": (10**6, lambda: run(case.model, paths=10**6)),
+            "7L, tables included": (10**6, lambda: run(unseen(case.model), paths=10**6)),
+            "Our Euler": (2**17, lambda: run(case.model, paths=2**17, scheme="euler", steps=100)),
+            "NumPy Euler": (2**14, lambda: peers.plain_numpy(CALL, case, 100)(2**14, 1)),
+        }
+        times = best_times({name: run for name, (_, run) in runs.items()})
+        return {name: 1e9 * times[name] / paths for name, (paths, _) in runs.items()}
 
-    runs = {
-        "7L, 1 step, tables included": (10**6, lambda: cold(10**6)),
-        "7L, 1 step": (10**6, lambda: ours("7L", 1, 10**6)),
-        "Our Euler, 100 steps": (2**17, lambda: ours("euler", 100, 2**17)),
-        "NumPy Euler, 100 steps": (2**14, lambda: peers.plain_numpy(CALL, CASE, 100)(2**14, 1)),
-    }
-    times = best_times({name: run for name, (_, run) in runs.items()})
-    each = {name: times[name] / paths for name, (paths, _) in runs.items()}
-    rows = [{"": name, "ns": f"{1e9 * t:.1f}", "Over 7L": f"{t / each['7L, 1 step']:.1f}"} for name, t in each.items()]
-    print_table("A one-year path", rows)
+    rows = []
+    for name, case in PRESETS.items():
+        if name.startswith("paper") and case.maturity == 1:
+            each = costs(case)
+            lead = {"Our Euler over 7L with tables": f"{each['Our Euler'] / each['7L, tables included']:.0f}"}
+            rows.append({"": name} | {method: f"{time:.1f}" for method, time in each.items()} | lead)
+    print_table("A one-year path in ns: 7L in 1 step and Euler in 100", rows)
 
 
 def tables() -> None:

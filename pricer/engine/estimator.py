@@ -5,11 +5,13 @@ each other, so the spread between groups is the only honest measure of error. Ps
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
 from pricer.digits import with_error
+from pricer.engine.regression import fit_controls, robust_residuals
 from samplers.kernels.compiled import kernel
 from samplers.support.checks import FloatArray, Numbers
 
@@ -66,7 +68,7 @@ class GroupMeans:
         return cls(sums[..., :paths] / counts, counts)
 
     def estimate(self) -> Estimate:
-        mean, deviations = self._centred()
+        mean, deviations = self._centred
         stderr = np.sqrt((deviations**2).sum(axis=-1) / (self.counts.size - 1) / self.counts.sum())
         return Estimate(mean, stderr) if mean.ndim else Estimate(float(mean), float(stderr))
 
@@ -78,53 +80,42 @@ class GroupMeans:
         """
         if not controls or self.counts.sum() < _PATHS_TO_TRUST_CONTROLS:
             return self
-        mean, deviations = self._centred()
-        centred = [control._centred() for control in controls]
-        offsets = np.stack([np.broadcast_to(offset, mean.shape) for offset, _ in centred], axis=-1)
-        design = np.stack([np.broadcast_to(spread, deviations.shape) for _, spread in centred], axis=-1)
-        # A control that misses zero by far more than its noise is rounding error, or a rare event that no path
-        # has met. Extrapolating along it would do harm.
-        noise = np.linalg.norm(design, axis=-2) / np.sqrt(self.counts.size * self.counts.sum())
-        sound = np.abs(offsets) < 8 * noise
-        scale = np.divide(1.0, noise, out=np.zeros_like(noise), where=sound)
-        design, offsets = design * scale[..., None, :], offsets * scale
-
-        solver = np.linalg.pinv(design, rcond=1e-7)
-        slopes = np.einsum("...cg,...g->...c", solver, deviations)
-        residuals = deviations - np.einsum("...gc,...c->...g", design, slopes)
-        leverage = self.counts.sum() * (np.einsum("...c,...cg->...g", offsets, solver) ** 2).sum(axis=-1)
-        freedom = self.counts.size - 1
-        widening = np.sqrt((1 + leverage) * freedom / (freedom - sound.sum(axis=-1)))
-        intercept = mean - (slopes * offsets).sum(axis=-1)
-        return GroupMeans(intercept[..., None] + widening[..., None] * residuals / np.sqrt(self.counts), self.counts)
+        mean, deviations = self._centred
+        values = self._with_mean.reshape(mean.size, -1)
+        design = _rows(mean.shape, [control._with_mean for control in controls])
+        fit_controls(values, design, self.counts)
+        return GroupMeans(values[:, :-1].reshape(deviations.shape), self.counts)
 
     def is_thin(self, controls: list["GroupMeans"]) -> NDArray[np.bool_]:
         """Whether all but a few groups agree, given the controls, so that their spread rests on a few rare paths."""
-        mean, departures = self._centred()
+        mean, departures = self._centred
         rounding = _ROUNDING * np.abs(self.means).max(axis=-1) * np.sqrt(self.counts.max())
         if self.counts.size <= _FEWEST_DEPARTURES:
             return np.zeros(mean.shape, dtype=np.bool_)
         if controls and self.counts.sum() >= _PATHS_TO_TRUST_CONTROLS:
-            columns = [np.sqrt(self.counts), *(control._centred()[1] for control in controls)]
-            departures = _robust_residuals(departures, np.stack(np.broadcast_arrays(departures, *columns)[1:], axis=-1))
+            design = _rows(mean.shape, [np.sqrt(self.counts), *(control._centred[1] for control in controls)])
+            residuals = robust_residuals(departures.reshape(len(design), -1), design, _FEWEST_DEPARTURES)
+            departures = residuals.reshape(departures.shape)
         else:
             departures = self.means - np.median(self.means, axis=-1, keepdims=True)
         sizes = np.sort(np.abs(departures), axis=-1)
         return sizes[..., -_FEWEST_DEPARTURES] <= np.maximum(_CLEAR_DEPARTURE * sizes[..., -1], rounding)
 
+    @cached_property
     def _centred(self) -> tuple[FloatArray, FloatArray]:
         """The mean over all paths, and each group's deviation from it, scaled to the variance of one path."""
         mean = np.asarray((self.means * self.counts).sum(axis=-1) / self.counts.sum())
         return mean, (self.means - mean[..., None]) * np.sqrt(self.counts)
 
+    @property
+    def _with_mean(self) -> FloatArray:
+        mean, deviations = self._centred
+        return np.concatenate((deviations, mean[..., None]), axis=-1)
 
-def _robust_residuals(values: FloatArray, design: FloatArray) -> FloatArray:
-    """Of a regression that is fitted again on the better part of the groups, so that a few outliers do not bend it."""
-    design = design / (np.abs(design).max(axis=-2, keepdims=True) + 1e-300)
-    residuals, kept = values, np.ones(values.shape, dtype=np.bool_)
-    for _ in range(3):
-        weighted = np.swapaxes(design * kept[..., None], -1, -2)
-        gram = weighted @ design + 1e-14 * np.eye(design.shape[-1])
-        residuals = values - (design @ np.linalg.solve(gram, weighted @ values[..., None]))[..., 0]
-        kept = np.abs(residuals) <= np.sort(np.abs(residuals))[..., -_FEWEST_DEPARTURES, None]
-    return residuals
+
+def _rows(shape: tuple[int, ...], arrays: list[FloatArray]) -> FloatArray:
+    """Arrays that broadcast to (*shape, group), as one that is indexed (value, array, group)."""
+    rows = np.empty((*shape, len(arrays), arrays[0].shape[-1]))
+    for place, array in enumerate(arrays):
+        rows[..., place, :] = array
+    return rows.reshape(-1, *rows.shape[-2:])

@@ -246,7 +246,9 @@ class Autocallable(schedule.Scheduled):
         alive = 1 - called.sum(axis=0)
         cash[-1] += alive - chance + spot / strike
         value = np.einsum("d,dp->p", market.discount(self.payments), cash)
-        return Integrated(value, tuple, lambda: Flows(cash, called, alive, line.chance(-inf, breached)).statistics(self))
+        return Integrated(
+            value, tuple, lambda: Flows(cash, called, alive, line.chance(-inf, breached)).statistics(self)
+        )
 
     def smoothed_value(self, paths: GaussianPaths, market: Market) -> FloatArray:
         strike, call_levels, coupon_levels, knock_in = self.levels(market)

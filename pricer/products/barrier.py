@@ -186,7 +186,9 @@ class Barrier(schedule.Scheduled):
         values = []
         for strike in self.strikes.ravel():
             edge = line.reaches(strike)
-            low, high = (np.maximum(least, edge), greatest) if self.type == "call" else (least, np.minimum(greatest, edge))
+            low, high = (
+                (np.maximum(least, edge), greatest) if self.type == "call" else (least, np.minimum(greatest, edge))
+            )
             values.append(self._paid(strike, *line.moments(low, high)))
         return np.reshape(values, (*self.shape, -1))
 

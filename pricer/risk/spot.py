@@ -30,8 +30,8 @@ def delta_and_gamma(payoff: Payoff, base: Scenario, method: Method, plain: bool)
     whole = deviation(maturity)
     size = whole if model.is_normal else market.spot + model.shift
     scale = min(payoff.spot_scale(deviation, market.spot), whole, size)
-    if method == "integrated" and scale <= deviation(payoff.times[0]):
-        method = "smoothed"  # The first date can reach a level, so the integrated value's kinks lie close together.
+    if method == "integrated" and _first_date_counts(scale, deviation(payoff.times[0]), whole):
+        method = "smoothed"  # The integrated value has kinks, and that date's would be met by too few paths.
     largest = payoff.largest_spot_bump(market) * abs(market.spot or size) / CHECK_WIDENING
     bump = min(max(_BUMPS[method] * scale, _SMALLEST_BUMP * size), largest)
     low, high = payoff.live_range
@@ -71,6 +71,14 @@ def delta_and_gamma(payoff: Payoff, base: Scenario, method: Method, plain: bool)
     # Only gamma needs a wide bump to feel a kink.
     is_kinked = method == "plain" and payoff.is_continuous and scales
     return sensitivity(1, bump / _WIDER**2 if is_kinked else bump), sensitivity(2, bump)
+
+
+def _first_date_counts(scale: float, first: float, whole: float) -> bool:
+    """Whether a level that is 4 `scale` off adds to gamma on the first date, by when the spot's deviation is `first`.
+
+    It adds the density there, times (whole / first)^2. So the nearer the date, the further off a level counts.
+    """
+    return scale <= first or (first > 0 and 4 * (scale / first) ** 2 <= 4 + math.log(whole / first))
 
 
 def _window(payoff: Payoff, method: Method, reach: float) -> float:

@@ -56,7 +56,8 @@ class Line:
 
     def chance(self, least: Numbers, greatest: Numbers) -> FloatArray:
         """That X lies between two values."""
-        return _chance(*self._by_path(least, greatest), np.zeros(self._starts.shape[1]))
+        low, high = self._by_path(least, greatest)
+        return _chance(low, high, np.zeros(low.size))
 
     def moments(self, least: Numbers, greatest: Numbers) -> tuple[FloatArray, FloatArray]:
         """That chance, and the mean of the last spot times that event."""
@@ -144,7 +145,7 @@ def _within(
 
 @kernel
 def _chance(least: FloatArray, greatest: FloatArray, mean: FloatArray) -> FloatArray:
-    """That a normal of variance 1 lies between two values. Above its mean it is mirrored, to keep a far tail's digits."""
+    """That a normal of variance 1 lies between two values. Above its mean it is mirrored, to keep a tail's digits."""
     chance = np.empty(mean.size)
     for i in range(mean.size):
         low, high = min(max(least[i] - mean[i], -_FAR), _FAR), min(max(greatest[i] - mean[i], -_FAR), _FAR)

@@ -89,7 +89,9 @@ def test_greeks_are_those_of_the_trade_alone():
 
 
 @pytest.mark.filterwarnings("ignore:.*Few paths")
-def test_controls_leave_the_errors_about_as_small_as_alone():
+def test_controls_leave_the_errors_about_as_small_as_alone(monkeypatch):
+    for kind in (pricer.Barrier, pricer.Autocallable):  # A book's prices are not preintegrated.
+        monkeypatch.setattr(kind, "is_integrated", False)
     products = varied(on_dates, conditional)[::2]
     result, each = price_book(book_of(products), HESTON, MARKET, **RUN), alone(products, HESTON)
     errors = np.array([one.stderr for one in each])

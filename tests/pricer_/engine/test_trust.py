@@ -11,7 +11,7 @@ CALM, MARKET = pricer.Heston(0.04, 1, 0.04, 0.1, 0), pricer.Market(100, 0.03)
 RARE_JUMPS = pricer.Bates(0.04, 1.5, 0.04, 0.5, -0.7, 0.02, -0.4, 0.15)
 FAR_PUT = pricer.Barrier(100, 1, lower=45, knock="in", type="put", dates=12)
 FAR_OUT = pricer.Barrier(100, 1, lower=45, type="put", dates=12)
-KNOCKED_IN = 0.00465
+KNOCKED_IN = 0.004704  # To 8e-6, from 1e9 plain paths of QE.
 PUT = pricer.reference_price(pricer.European(100, 1, "put"), CALM, MARKET)
 BELOW_48 = pricer.reference_price(pricer.Digital(48, 1, "put"), CALM, MARKET)
 CASES = {
