@@ -118,6 +118,7 @@ class Run(Generic[Batch, Value]):
     def _collect(self, future: "Future") -> Sequence[Value]:
         pickled, seconds = _awaited(future, self._client)
         self._futures.remove(future)
+        future.release()  # Else the result stays on its worker until the garbage is collected here.
         results: Sequence[Value] = pickle.loads(pickled)
         self.batch_size = max(int(len(results) / max(seconds / _BATCH_SECONDS, len(pickled) / _BATCH_BYTES)), 1)
         if time.monotonic() - self._counted > 1:  # Workers come and go.
