@@ -59,3 +59,29 @@ def test_a_digitals_greeks_are_differences_of_the_fourier_price():
     assert_close(greeks["delta"], (up - down) / 0.2)
     assert_close(greeks["gamma"], (up - 2 * middle + down) / 0.01)
     assert np.all(greeks["delta"].stderr < 0.01 * greeks["delta"].value)
+
+
+INTEGRATED = JUMPY | {
+    "digital in": pricer.Barrier(95, 1, type="put", upper=115, dates=4, digital=True, knock="in"),
+    "note that has begun": replace(NOTE, memory=True, missed_coupons=2, knock_in_on="dates", knocked_in=True),
+    "note with a geared put": replace(NOTE, put_strike=0.9, call_dates=[1, 2], payment_dates=[0.6, 1.1, 1.6, 2.1]),
+}
+
+
+@pytest.mark.parametrize("model", [HESTON, BATES, NORMAL_SABR], ids=lambda model: model.name)
+@pytest.mark.parametrize("product", INTEGRATED.values(), ids=INTEGRATED)
+def test_preintegration_keeps_the_price_and_the_statistics_and_cuts_the_noise(product, model):
+    integrated, plain = (price(product, model, paths=2**16, plain=plain) for plain in (False, True))
+    assert_close(integrated, plain)
+    assert np.all(integrated.stderr < plain.stderr)
+    for name, estimate in integrated.statistics.items():
+        assert_close(estimate, plain.statistics[name])
+
+
+def test_a_subclass_that_pays_something_else_is_not_preintegrated():
+    class Doubled(pricer.Barrier):
+        def present_value(self, paths, market):
+            return 2 * super().present_value(paths, market)
+
+    single, double = (price(kind(100, 1, upper=130, dates=4)) for kind in (pricer.Barrier, Doubled))
+    assert_close(double, 2 * single.price)

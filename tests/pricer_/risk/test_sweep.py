@@ -89,7 +89,8 @@ ON_DATES = {
     ),
 }
 AWKWARD = pytest.mark.parametrize(
-    ("first", "gap"), [(HOUR, -0.001), (HOUR, 0.01), (HOUR, 0.013), (DAY, 0.001), (DAY, -0.01), (WEEK, 0.01), (0.25, -0.001)]
+    ("first", "gap"),
+    [(HOUR, -0.001), (HOUR, 0.01), (HOUR, 0.013), (DAY, 0.001), (DAY, -0.01), (WEEK, 0.01), (0.25, -0.001)],
 )
 
 
