@@ -58,7 +58,9 @@ def compare(python: str) -> None:
                 if paths == 2**20:
                     enough = next(2**n for n in range(12, 24) if job(name, 2**n)[1] <= 1.001 * old_error)
                     times, errors = np.array([job(name, enough) for _ in range(rounds)]).T
-                    rows.append(_row(f"To its error: {enough:,} paths", old, times.min(), f"{errors[0] / old_error:.2f}"))
+                    rows.append(
+                        _row(f"To its error: {enough:,} paths", old, times.min(), f"{errors[0] / old_error:.2f}")
+                    )
         released("book", 1024), job("book", 1024)  # They load the kernels.
         runs = np.array([(released("one by one", part)[0], job("book", 2**17)[0]) for part in range(_PARTS)])
         rows.append(_row("1,000 trades: one by one, and as a book", runs[:, 0].sum(), runs[:, 1].mean(), ""))

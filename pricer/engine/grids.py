@@ -12,6 +12,7 @@ from pricer.market.dates import SAME_TIME
 from pricer.market.spot import Times
 from pricer.models import Model
 from pricer.schemes.contract import Grid, Scheme
+from samplers.support.checks import FloatArray
 
 
 def build_grid(dates: Times, scheme: Scheme[Model], scenarios: Sequence[Scenario], steps: int | None) -> Grid:
@@ -22,18 +23,29 @@ def build_grid(dates: Times, scheme: Scheme[Model], scenarios: Sequence[Scenario
     if steps is None and advised > MAX_STEPS:
         raise ValueError(f"{scheme.name} would need {advised:,} steps here, and the limit is {MAX_STEPS:,}.")
 
-    model, market, knots = scenarios[0].model, scenarios[0].market, observed
+    model, market, knots = scenarios[0].model, scenarios[0].market, np.unique(observed)
     model.check_dividends(market, maturity)
     for stops in ([each.time for each in market.dividends_until(maturity)], model.changes):
-        knots = np.union1d(knots, [t for t in stops if t < maturity and np.abs(knots - t).min() > SAME_TIME])
-    power = model.step_power
-    gaps = np.diff(knots**power, prepend=0.0)
-    counts = np.maximum(np.ceil(gaps * (steps or advised) / maturity**power - 1e-9), 1).astype(int)
-    left_in_gap = np.repeat(np.cumsum(counts), counts) - np.arange(1, counts.sum() + 1)
-    times = (np.repeat(knots**power, counts) - left_in_gap * np.repeat(gaps / counts, counts)) ** (1 / power)
-    times[left_in_gap == 0] = knots
-
+        if new := [time for time in stops if time < maturity and np.abs(knots - time).min() > SAME_TIME]:
+            knots = np.union1d(knots, new)
+    times = _subdivided(knots, steps or advised, model.step_power)
     if scheme.name == "7L" and len(times) < advised:
         message = f"7L would take {advised} steps here. With {len(times)} the result may be biased."
         warnings.warn(message, PricingWarning, stacklevel=2)
-    return Grid(times, np.isin(times, observed))
+    is_observed = np.zeros(len(times), dtype=np.bool_)
+    is_observed[times.searchsorted(observed)] = True
+    return Grid(times, is_observed)
+
+
+def _subdivided(knots: FloatArray, steps: int, power: float) -> FloatArray:
+    """The knots, and times between them that are evenly spaced in this power of time, `steps` to the whole."""
+    if steps == 1:
+        return knots
+    gaps = np.diff(knots**power, prepend=0.0)
+    counts = np.maximum(np.ceil(gaps * steps / knots[-1] ** power - 1e-9), 1).astype(int)
+    left_in_gap = np.repeat(np.cumsum(counts), counts) - np.arange(1, counts.sum() + 1)
+    times: FloatArray = (np.repeat(knots**power, counts) - left_in_gap * np.repeat(gaps / counts, counts)) ** (
+        1 / power
+    )
+    times[left_in_gap == 0] = knots
+    return times

@@ -81,7 +81,9 @@ class Sample:
     def paths(self, place: int) -> Paths:
         family, times = self._schedules.family[place], self._schedules.times[place]
         if self._cut is None or self._cut[0] != family:
-            self._cut = family, self._paths[0].on(self._schedules.columns[family])
+            whole, columns = self._paths[0], self._schedules.columns[family]
+            is_whole = isinstance(columns, slice) and columns.stop == len(whole.times)
+            self._cut = family, whole if is_whole else whole.on(columns)
         shared = self._cut[1]
         return shared.until(shared.times[: len(times)] if self.source.start else times)
 

@@ -49,7 +49,7 @@ class Grid:
     @property
     def steps(self) -> FloatArray:
         """The length of each step."""
-        return np.diff(self.times, prepend=self.start)
+        return self.times - np.concatenate(((self.start,), self.times[:-1]))
 
     @property
     def dates(self) -> FloatArray:

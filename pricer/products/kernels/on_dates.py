@@ -50,3 +50,17 @@ def paid_at_hit(spots: FloatArray, low: float, high: float, discounts: FloatArra
         discount = discounts[date]
         for i in range(hit.size):
             hit[i] = hit[i] if (spots[date, i] > low) & (spots[date, i] < high) else discount
+
+
+@kernel
+def exercised_by_geometric(spot: FloatArray, strikes: FloatArray, sign: float, out: FloatArray) -> None:
+    """Curran's control. In units of a strike, the fixings' product does not overflow, so no logarithm is needed."""
+    count, unit = len(spot), 1 / strikes[0]
+    total, product = np.zeros(spot.shape[1]), np.ones(spot.shape[1])
+    for date in range(count):
+        for i in range(total.size):
+            total[i], product[i] = total[i] + spot[date, i], product[i] * (spot[date, i] * unit)
+    for place in range(strikes.size):
+        strike, power = strikes[place], (strikes[place] * unit) ** count
+        for i in range(total.size):
+            out[place, i] = sign * (total[i] * (1 / count) - strike) if sign * (product[i] - power) > 0 else 0.0

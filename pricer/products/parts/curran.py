@@ -5,7 +5,6 @@ where G <= K < A (Curran, Management Science 40, 1994). Its mean is E[A] Q(G > K
 each path by A. Both chances come from the transform of log G.
 """
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,8 +15,8 @@ from pricer.analytic.heston.transform import Increments
 from pricer.market import Market
 from pricer.market.dates import Schedule
 from pricer.paths import Paths
+from pricer.products import kernels
 from pricer.products.contract import Control
-from samplers.kernels.compiled import kernel
 from samplers.support.checks import FloatArray
 
 _MOST_TERMS = 3_000  # Strikes times dates squared, which is what the mean costs.
@@ -50,19 +49,7 @@ class _Payoff:
     def __call__(self, paths: Paths, market: Market) -> FloatArray:
         values = np.empty((*self.strikes.shape, len(paths.spot)))
         spot = np.ascontiguousarray(paths.spot.T[: self.count])
-        _exercised(spot, self.strikes.ravel(), self.sign, values.reshape(self.strikes.size, -1))
+        kernels.on_dates.exercised_by_geometric(
+            spot, self.strikes.ravel(), self.sign, values.reshape(self.strikes.size, -1)
+        )
         return values.T
-
-
-@kernel
-def _exercised(spot: FloatArray, strikes: FloatArray, sign: float, out: FloatArray) -> None:
-    """G passes K when the fixings' product passes K's power. In units of a strike, neither overflows."""
-    count, unit = len(spot), 1 / strikes[0]
-    total, product = np.zeros(spot.shape[1]), np.ones(spot.shape[1])
-    for date in range(count):
-        for i in range(total.size):
-            total[i], product[i] = total[i] + spot[date, i], product[i] * (spot[date, i] * unit)
-    for place in range(strikes.size):
-        strike, power = strikes[place], math.pow(strikes[place] * unit, float(count))
-        for i in range(total.size):
-            out[place, i] = sign * (total[i] * (1 / count) - strike) if sign * (product[i] - power) > 0 else 0.0
