@@ -56,7 +56,7 @@ def compare(python: str) -> None:
                 (old, new), (old_error, new_error) = runs[1:, :, 0].min(axis=0), runs[-1, :, 1]
                 rows.append(_row(f"{name}, {paths:,} paths", old, new, f"{new_error / old_error:.2f}"))
                 if paths == 2**20:
-                    enough = next(2**n for n in range(12, 24) if job(name, 2**n)[1] <= 1.001 * old_error)
+                    enough = next(2**n for n in range(12, 24) if job(name, 2**n)[1] <= 1.05 * old_error)
                     times, errors = np.array([job(name, enough) for _ in range(rounds)]).T
                     rows.append(
                         _row(f"To its error: {enough:,} paths", old, times.min(), f"{errors[0] / old_error:.2f}")
