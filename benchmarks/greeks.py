@@ -55,7 +55,7 @@ def costs(release: str | None) -> None:
     now, rows = errors(), []
     for name, product in PRODUCTS.items():
         asked = {"price": False, "two": ["delta", "gamma"], "all": True}
-        times = best_times({key: partial(run, product, greeks) for key, greeks in asked.items()}, rounds=2)
+        times = best_times({key: partial(run, product, greeks) for key, greeks in asked.items()}, rounds=5)
         row = {"Product": name, "Price": seconds(times["price"])}
         row |= {
             "Delta and gamma": f"{times['two'] / times['price']:.1f}",

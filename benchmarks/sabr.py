@@ -173,7 +173,7 @@ def main() -> None:
     print(machine())
     if arguments.release:
         release(arguments.release)
-    for name in arguments.tables or ([] if arguments.release else tables):
+    for name in arguments.tables or tables:
         with warnings.catch_warnings(action="ignore", category=pricer.PricingWarning):  # Of too few steps.
             tables[name]()
 
