@@ -5,6 +5,7 @@ import importlib
 import io
 import os
 import sys
+import time
 import warnings
 
 import click
@@ -63,7 +64,7 @@ def main(arguments: list[str] | None = None) -> int:
     with warnings.catch_warnings():
         warnings.showwarning = show_once
         try:
-            return cli.main(arguments, prog_name="pricer", standalone_mode=False) or 0
+            return cli.main(arguments, prog_name="pricer", standalone_mode=False, obj=time.perf_counter()) or 0
         except click.exceptions.NoArgsIsHelpError as error:
             click.echo(error.format_message())
             return 0

@@ -2,12 +2,14 @@
 
 import time
 
+import click
+
 
 class Clock:
-    """Splits the time since it was made into named stages. Loading the engine and its kernels counts as start-up."""
+    """Splits the time since it was made into named stages. What came before, and loading kernels, is start-up."""
 
     def __init__(self) -> None:
-        self._started = time.perf_counter()
+        self._started: float = click.get_current_context().obj or time.perf_counter()
         import pricer.book.lone  # noqa: F401
         from samplers.kernels.cache import Stopwatch
 

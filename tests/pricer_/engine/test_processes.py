@@ -94,3 +94,14 @@ def test_help_loads_no_numba_and_pricing_no_torch():
     process = start("-c", script)
     _, messages = process.communicate()
     assert process.returncode == 0, messages
+
+
+def test_start_up_counts_the_imports_before_a_command_begins():
+    script = (
+        "import sys, time, pricer.cli.main as cli\n"
+        "find = cli._LazyGroup.get_command\n"
+        "cli._LazyGroup.get_command = lambda *given: time.sleep(1.5) or find(*given)\n"
+        "cli.main(['heston', '--format', 'json'])"
+    )
+    output, _ = start("-c", script).communicate()
+    assert json.loads(output)["seconds_by_stage"]["start-up"] > 1.5
