@@ -6,6 +6,7 @@ Usage: python benchmarks/book.py [--trades 1000]
 import argparse
 import time
 import tracemalloc
+import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -109,6 +110,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--trades", type=int, default=1000)
     arguments = parser.parse_args()
+    warnings.simplefilter("ignore", pricer.PricingWarning)
     print(machine())
     small, large = random_book(arguments.trades), random_book(10 * arguments.trades)
     pricer.price_book(small[:200], MODEL, MARKET, threads=1, paths=2**10)  # Loads the kernels.

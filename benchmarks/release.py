@@ -10,11 +10,12 @@ import subprocess
 import sys
 import time
 import warnings
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 from book import MARKET, MODEL, random_book
-from timing import machine, print_table, seconds, unseen
+from timing import best_time, machine, print_table, seconds, unseen
 
 import pricer
 
@@ -28,16 +29,16 @@ _PARTS = 5  # The release prices a fifth of the book one by one between each run
 
 def job(name: str, size: int) -> tuple[float, float]:
     """Its time, and its standard error."""
-    trades = [] if name in PRODUCTS else random_book(1000)
-    started, stderr = time.perf_counter(), 0.0
+    if name in PRODUCTS:
+        run = partial(pricer.price, PRODUCTS[name], market=MARKET, threads=1, paths=size)
+        return best_time(lambda: run(unseen(MODEL)), 3), run(MODEL).stderr
+    trades, started = random_book(1000), time.perf_counter()
     if name == "book":
         pricer.price_book(trades, unseen(MODEL), MARKET, threads=1, paths=size)
-    elif name == "one by one":
+    else:
         for trade in trades[size::_PARTS]:
             pricer.price(trade.product, MODEL, MARKET, threads=1)
-    else:
-        stderr = pricer.price(PRODUCTS[name], unseen(MODEL), MARKET, threads=1, paths=size).stderr
-    return time.perf_counter() - started, stderr
+    return time.perf_counter() - started, 0.0
 
 
 def compare(python: str) -> None:
@@ -50,7 +51,7 @@ def compare(python: str) -> None:
             return json.loads(worker.stdout.readline())
 
         rows = []
-        for paths, rounds in ((2**10, 40), (2**20, 5)):
+        for paths, rounds in ((2**10, 20), (2**20, 3)):
             for name in PRODUCTS:
                 runs = np.array([(released(name, paths), job(name, paths)) for _ in range(rounds)])
                 (old, new), (old_error, new_error) = runs[1:, :, 0].min(axis=0), runs[-1, :, 1]

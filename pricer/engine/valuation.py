@@ -28,7 +28,7 @@ from samplers.support.checks import FloatArray
 
 _PSEUDO_GROUPS = 256  # Every block of a long run holds a multiple of this many paths.
 # A lone payoff's blocks fit the cache. A pool's are longer, since each payoff costs some calls to NumPy for each block.
-_POOL_PATHS, _POOL_PATH_STEPS = 2**13, 2**21
+_POOL_PATHS, _POOL_PATH_STEPS = 2**13, 2**20
 
 
 class Member(NamedTuple):

@@ -91,8 +91,7 @@ class Asian(schedule.OnFixings):
         return deviation(float(np.mean(self.fixings or self.times)))
 
     def _average(self, paths: Paths, market: Market) -> FloatArray:
-        mean = fixings.arithmetic_mean if self.average == "arithmetic" else fixings.geometric_mean
-        return mean(paths.spot[:, : len(self.fixings)], self.past)
+        return fixings.average(paths, len(self.fixings), self.past, self.average)
 
     def _mean_forward(self, market: Market) -> float:
         return float(fixings.arithmetic_mean(market.forward(np.array([self.fixings])), self.past)[0])

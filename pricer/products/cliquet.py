@@ -9,7 +9,6 @@ import numpy as np
 from pricer.market import Market, warn_if_percentage
 from pricer.models import Model
 from pricer.paths import Paths
-from pricer.products import kernels
 from pricer.products.contract import Payoff, Setting
 from pricer.products.parts import controls, fixings, schedule, terms
 from pricer.products.parts.returns import OnReturns, Start
@@ -73,12 +72,8 @@ class Cliquet(OnReturns):
     ) -> FloatArray:
         if self.awaited:
             return np.clip(self.later_returns(paths), *_limits(floor, cap)).sum(axis=1)
-        spot, initial = paths.spot[:, : len(self.fixings)], fixings.initial_level(self.latest, market)
-        total, lowest = np.zeros(len(spot)), np.zeros(len(spot))
-        kernels.on_dates.add_returns(np.ascontiguousarray(spot.T), initial, *_limits(floor, cap), total, lowest)
-        if lowest.min() < 0:
-            fixings.returns(spot, initial)  # Says why they have no meaning.
-        return total
+        initial = fixings.initial_level(self.latest, market)
+        return fixings.limited_returns(paths, len(self.fixings), initial, *_limits(floor, cap))
 
 
 def _check_limits(scope: str, floor: float | None, cap: float | None, plausible: float) -> None:

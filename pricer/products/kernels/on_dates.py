@@ -3,6 +3,7 @@
 import numpy as np
 
 from samplers.kernels.compiled import kernel
+from samplers.kernels.vectormath import log
 from samplers.support.checks import FloatArray
 
 
@@ -33,15 +34,24 @@ def until_called(
 
 @kernel
 def add_returns(
-    spots: FloatArray, initial: float, floor: float, cap: float, total: FloatArray, lowest: FloatArray
+    spots: FloatArray, start: FloatArray, floor: float, cap: float, total: FloatArray, lowest: FloatArray
 ) -> None:
     """Adds each simple return, held between its limits. A spot that is absorbed at zero has returns of zero."""
-    today = np.full(total.size, initial)
     for date in range(len(spots)):
-        before, after = spots[date - 1] if date else today, spots[date]
+        before, after = spots[date - 1] if date else start, spots[date]
         for i in range(total.size):
             total[i] += min(max(after[i] / before[i] - 1.0 if before[i] > 0 else 0.0, floor), cap)
             lowest[i] = min(lowest[i], after[i])
+
+
+@kernel
+def add_squared_logs(spots: FloatArray, start: FloatArray, total: FloatArray, lowest: FloatArray) -> None:
+    """Adds the square of each log return."""
+    for date in range(len(spots)):
+        before, after = spots[date - 1] if date else start, spots[date]
+        for i in range(total.size):
+            move = log(after[i] / before[i])
+            total[i], lowest[i] = total[i] + move * move, min(lowest[i], after[i])
 
 
 @kernel

@@ -7,6 +7,7 @@ import numpy as np
 
 from pricer.market import Market
 from pricer.paths import Paths
+from pricer.products import kernels
 from samplers.support.checks import FloatArray
 
 _FACTORS = 8  # Fixings multiplied before each logarithm: too few to overflow.
@@ -25,13 +26,26 @@ def arithmetic_mean(spot: FloatArray, earlier: tuple[float, ...] = ()) -> FloatA
 
 
 def geometric_mean(spot: FloatArray, earlier: tuple[float, ...] = ()) -> FloatArray:
+    return np.exp((_sum_of_logs(spot) + np.log(earlier).sum()) / (spot.shape[1] + len(earlier)))
+
+
+def average(paths: Paths, count: int, earlier: tuple[float, ...], kind: str) -> FloatArray:
+    """Either mean of the first `count` dates, on sums that the trades of a book share."""
+    if kind == "arithmetic":
+        total = paths.running(kind, count, np.add, lambda done: paths.spot[:, done:count].sum(axis=1))
+        return (total + sum(earlier)) / (count + len(earlier))
+    total = paths.running(kind, count, np.add, lambda done: _sum_of_logs(paths.spot[:, done:count]))
+    return np.exp((total + np.log(earlier).sum()) / (count + len(earlier)))
+
+
+def _sum_of_logs(spot: FloatArray) -> FloatArray:
     if spot.min(initial=0.0) < 0:
         raise ValueError("A geometric average has no meaning here: the model takes the spot below zero.")
-    total = np.full(len(spot), np.log(earlier).sum())
+    total = np.zeros(len(spot))
     with np.errstate(divide="ignore"):
         for first in range(0, spot.shape[1], _FACTORS):
             total += np.log(spot[:, first : first + _FACTORS].prod(axis=1))
-    return np.exp(total / (spot.shape[1] + len(earlier)))
+    return total
 
 
 def returns(spot: FloatArray, initial: float, kind: str = "simple") -> FloatArray:
@@ -55,10 +69,35 @@ def squared_returns(paths: Paths, count: int, initial: float, kind: str = "log")
         return np.zeros(len(paths.spot))
 
     def after(done: int) -> FloatArray:
+        if kind == "log":
+            spots, start, total, lowest = _stretch(paths, done, count, initial)
+            kernels.on_dates.add_squared_logs(spots, start, total, lowest)
+            if lowest.min() > 0:
+                return total
         moves = returns(paths.spot[:, max(done - 1, 0) : count], initial, kind)[:, done > 0 :]
         return np.einsum("pd,pd->p", moves, moves)
 
     return paths.running((initial, kind), count, np.add, after)
+
+
+def limited_returns(paths: Paths, count: int, initial: float, floor: float, cap: float) -> FloatArray:
+    """The sum of the simple returns over the first `count` dates, each held between two limits."""
+
+    def after(done: int) -> FloatArray:
+        spots, start, total, lowest = _stretch(paths, done, count, initial)
+        kernels.on_dates.add_returns(spots, start, floor, cap, total, lowest)
+        if lowest.min() < 0:
+            returns(spots.T, initial)  # Says why they have no meaning.
+        return total
+
+    return paths.running((initial, floor, cap), count, np.add, after)
+
+
+def _stretch(paths: Paths, done: int, count: int, initial: float) -> tuple[FloatArray, ...]:
+    """For a kernel: the spots after `done` dates, the spot before them, and room for a sum and for their least."""
+    size = len(paths.spot)
+    start = paths.spot[:, done - 1].copy() if done else np.full(size, initial)
+    return np.ascontiguousarray(paths.spot.T[done:count]), start, np.zeros(size), np.ones(size)
 
 
 def past_returns(levels: tuple[float, ...], kind: str = "simple") -> FloatArray:
