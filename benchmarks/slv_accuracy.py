@@ -42,14 +42,15 @@ def finite_differences(model: pricer.SLV, barrier: pricer.Barrier) -> float:
     process = ql.GeneralizedBlackScholesProcess(ql.QuoteHandle(ql.SimpleQuote(100.0)), flat, flat, sizing, local)
     payoff = ql.PlainVanillaPayoff(ql.Option.Call if barrier.type == "call" else ql.Option.Put, 100)
     knock, level = (ql.Barrier.UpOut, barrier.upper) if barrier.upper else (ql.Barrier.DownOut, barrier.lower)
-    option = ql.BarrierOption(knock, level, 0, payoff, ql.EuropeanExercise(TODAY + 365))
+    option = ql.BarrierOption(knock, level, 0, payoff, ql.EuropeanExercise(TODAY + round(365 * barrier.maturity)))
     option.setPricingEngine(ql.FdBlackScholesBarrierEngine(process, 2000, 3000, 20, ql.FdmSchemeDesc.Douglas(), True))
     return option.NPV()
 
 
 def barrier_rows(model: pricer.SLV) -> list[dict[str, str]]:
-    rows = []
-    for name, barrier in BARRIERS.items():
+    rows, days = [], min(int(365 * model.surface.expiries[-1] + 1e-6), 365)  # QuantLib's copy ends at the last expiry.
+    for name, for_a_year in BARRIERS.items():
+        barrier = replace(for_a_year, maturity=days / 365)
         ours = pricer.price(barrier, replace(model, mixing=0), MARKET, paths=2**20)
         theirs = finite_differences(model, barrier)
         rows.append({"": name, "7L": f"{ours.price:.4f} ± {ours.stderr:.4f}", "QuantLib": f"{theirs:.4f}"})
@@ -60,7 +61,7 @@ if __name__ == "__main__":
     warnings.filterwarnings("ignore", "The model was fitted to")
     models = {Path(file).stem: pricer.read_model(file).at()[0] for file in sys.argv[1:]} or {"index": MODEL}
     for name, model in models.items():
-        print_table(f"{name}: one-year barriers at mixing 0", barrier_rows(model))
+        print_table(f"{name}: barriers at mixing 0, for a year or to the last expiry", barrier_rows(model))
     print_table(
         "The mean and the worst error of 54 vanillas, and a note's price less that at eight times the steps, in bp",
         [
