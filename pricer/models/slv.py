@@ -177,11 +177,14 @@ class SLV(Model):
         return steps, _deviation(self.surface, maturity) ** 2
 
     def skews(self, times: FloatArray) -> FloatArray:
-        """The surface's local variance has the slope of L^2 E[v | S]. A path's own v moves by more than that mean."""
+        """The surface's local variance has the slope of L^2 E[v | S]. A path's own v moves by more than that mean.
+
+        The local volatility is taken as a line, so the slope of its square grows with the path's own volatility.
+        """
         middles, steps = (times[1:] + times[:-1]) / 2 - times[0], np.diff(times)
         beyond_the_mean = 1 + np.expm1(-self.heston.kappa * middles) / (self.heston.kappa * np.maximum(middles, 1e-12))
-        slopes = self.surface.local_skew(middles) + self.mixing * self.heston.rho * self.heston.xi * beyond_the_mean
-        return np.outer(slopes * steps, (1.0, 0.0))
+        stochastic = self.mixing * self.heston.rho * self.heston.xi * beyond_the_mean
+        return np.column_stack([stochastic * steps, 2 * self.surface.local_skew(middles) * np.sqrt(steps)])
 
 
 def _vanillas(surface: VolSurface, time: Numbers) -> FloatArray:

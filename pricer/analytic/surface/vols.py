@@ -116,7 +116,7 @@ class VolSurface:
         return np.maximum(vols + np.interp(times, self.expiries, self.moves), _LOWEST_VOL)
 
     def local_skew(self, times: FloatArray) -> FloatArray:
-        """The slope of the local variance in the log spot, about the money."""
+        """The slope of the local volatility in the log spot, about the money."""
         from pricer.analytic.surface.dupire import width
 
         slots = np.minimum(np.searchsorted(self.expiries, times), len(self.expiries) - 1)
@@ -171,7 +171,7 @@ def _skews(surface: VolSurface) -> FloatArray:
     for expiry, knots, vols in zip(surface.expiries, surface.knots, surface.local_vols, strict=True):
         deviation = float(surface.vol_by_moneyness(1.0, expiry)) * math.sqrt(expiry)
         low, high = np.interp((-deviation / 2, deviation / 2), knots, vols)
-        skews.append((high**2 - low**2) / deviation)
+        skews.append((high - low) / deviation)
     return np.array(skews)
 
 

@@ -40,7 +40,7 @@ class OnExtreme(Payoff):
         strikes, so_far = None if strike is None else np.asarray(strike), max(side * each for each in past)
         starts = side * np.maximum(so_far, -inf if strikes is None else side * strikes).ravel()
         count = max(grid.steps_to_watch(setting, maturity), setting.steps or 0)
-        payoff = cls(strikes, side, starts, grid.in_pairs((maturity,), count, setting.market), setting.model)
+        payoff = cls(strikes, side, starts, grid.from_today(maturity, count, setting), setting.model)
         return payoff.with_controls(controls.forward(setting, maturity))
 
     @property

@@ -38,6 +38,14 @@ def in_pairs(dates: Schedule, steps: int, market: Market, start: float = 0.0) ->
     return divided(sorted(knots), lambda gap: 2 * max(math.ceil(gap / maturity * steps / 2 - 1e-9), 1))
 
 
+def from_today(maturity: float, steps: int, setting: Setting) -> Schedule:
+    """`in_pairs`, with shorter pairs at first if the model's own steps are: a level beside the spot is met early."""
+    pairs = math.ceil(steps / 2)
+    ends = maturity * (np.arange(1, pairs) / pairs) ** (1 / setting.model.step_power)
+    is_shorter = np.diff(ends, prepend=0.0) < maturity / pairs - SAME_TIME
+    return in_pairs((*ends[is_shorter].tolist(), maturity), steps, setting.market)
+
+
 def divided(knots: Iterable[float], count: Callable[[float], int]) -> Schedule:
     """The times after the first knot, with each gap in `count(gap)` equal steps."""
     times: list[float] = []

@@ -92,11 +92,21 @@ def _mean(values):
     return groups.mean(axis=-1), groups.std(axis=-1, ddof=1) / np.sqrt(32)
 
 
+MILD = [-1.0, -0.3, 0.0, 0.15, 0.5], [0.5, 0.32, 0.18, 0.13, 0.16]
+STEEP = [-1.0, -0.3, -0.1, 0.0, 0.1, 0.5], [1.0, 0.4, 0.26, 0.145, 0.105, 0.25]  # Like the S&P 500's.
+
+
 @pytest.mark.parametrize(
-    ("side", "level", "kind"), [("upper", 115.0, "call"), ("lower", 80.0, "put"), ("lower", 98.0, "call")]
+    ("smile", "side", "level", "kind", "paths"),
+    [
+        (MILD, "upper", 115.0, "call", 2**16),
+        (MILD, "lower", 80.0, "put", 2**16),
+        (MILD, "lower", 98.0, "call", 2**16),
+        (STEEP, "lower", 97.0, "call", 2**19),  # Evenly spaced looks at the barrier would miss this one.
+    ],
 )
-def test_without_mixing_barriers_are_quantlibs_under_local_volatility(side, level, kind):
-    knots, vols = [-1.0, -0.3, 0.0, 0.15, 0.5], [0.5, 0.32, 0.18, 0.13, 0.16]
+def test_without_mixing_barriers_are_quantlibs_under_local_volatility(smile, side, level, kind, paths):
+    knots, vols = smile
     model = pricer.SLV(INDEX.heston, pricer.VolSurface([1], 100, [100], [knots], [vols]), mixing=0)
     today = ql.Settings.instance().evaluationDate = ql.Date(1, 1, 2025)
     basis, logs = ql.Actual365Fixed(), np.linspace(-1.5, 1, 500)
@@ -113,7 +123,7 @@ def test_without_mixing_barriers_are_quantlibs_under_local_volatility(side, leve
     knock = ql.Barrier.UpOut if side == "upper" else ql.Barrier.DownOut
     option = ql.BarrierOption(knock, level, 0, payoff, ql.EuropeanExercise(today + 365))
     option.setPricingEngine(ql.FdBlackScholesBarrierEngine(process, 400, 1500, 10, ql.FdmSchemeDesc.Douglas(), True))
-    result = price(pricer.Barrier(100, 1, type=kind, **{side: level}), model, NO_CARRY, paths=2**16)
+    result = price(pricer.Barrier(100, 1, type=kind, **{side: level}), model, NO_CARRY, paths=paths)
     assert_close(result, option.NPV(), slack=0.003)
 
 
