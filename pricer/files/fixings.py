@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from pricer.files.tables import spelling
-from pricer.files.tables.column import as_text
+from pricer.files.tables.column import Column, as_text
 from pricer.files.tables.currencies import without_currencies
 from pricer.files.tables.sheets import FilePath, Line
 from pricer.files.tables.table import Table, TableFormat, read_table, table_of
@@ -83,10 +83,12 @@ def read_fixings(path: FilePath, table_format: TableFormat | None = None) -> Fix
         if spelling.heading(columns["close"].title)[0] in [spelling.heading(title)[0] for title in _ADJUSTED]:
             message = f"{path} has only adjusted closes. A contract fixes on the close as it was on the day."
             warnings.warn(message, PricingWarning, stacklevel=3)
-    elif not (series := {column.title: column for column in table.unused()}):
-        table.require("close")
-    elif len(series) < len(table.unused()):
-        raise ValueError(f"{path} has two columns of the same name. Keep one.")
+    else:
+        assets = [column for column in table.unused() if not _holds_words(table, column)]
+        if not (series := {column.title: column for column in assets}):
+            table.require("close")
+        if len(series) < len(assets):
+            raise ValueError(f"{path} has two columns of the same name. Keep one.")
     found: dict[str, Closes] = {}
     with table.faults() as faults:
         for row in table.rows():
@@ -100,6 +102,13 @@ def read_fixings(path: FilePath, table_format: TableFormat | None = None) -> Fix
                     if closes.setdefault(day, close) != close:
                         raise ValueError(f"{day} has two closes, {closes[day]:g} and {close:g}. Keep one.")
     return Fixings(str(path), found)
+
+
+def _holds_words(table: Table, column: Column) -> bool:
+    """As a column of remarks does. One with a number among its words is taken for closes, whose faults are reported."""
+    texts = [as_text(cells[column.index]) for _, cells in table.lines if column.index < len(cells)]
+    filled = [text for text in texts if text.lower() not in spelling.MISSING]
+    return bool(filled) and all(text[0].isalpha() for text in filled)
 
 
 def _with_one_header(table: Table) -> Table:

@@ -147,6 +147,7 @@ def test_a_faulty_sheet(write, text, message):
         "Price,Close,Close,High\nTicker,RTY,SPX,SPX\nDate,,,\n2026-09-14,2,1234.5,3\n",
         "observation_date,SPX\n2026-09-14,1234.5\n2026-09-15,.\n",
         "date;RTY;SPX\n14.09.2026;2;1234,5\n15.09.2026;3;\n",
+        "date,SPX,RTY,Remarks\n2026-09-14,1234.5,2,checked at 5\n2026-09-15,,3,\n",
         "date,symbol,close\n2026-09-14,RTY,2\n2026-09-14,SPX,1234.5\n",
     ],
 )
@@ -161,6 +162,8 @@ def test_fixings_that_are_ambiguous_are_refused(write):
         read_fixings(write("a.csv", "date,close\n2026-09-04,1\n2026-09-04,2\n"))
     with pytest.raises(ValueError, match="has closes for A, B"):
         read_fixings(write("a.csv", "date,A,B\n2026-09-04,1,2\n")).of()
+    with pytest.raises(ValueError, match="'closed' is not a number"):
+        read_fixings(write("a.csv", "date,A,B\n2026-09-04,1,closed\n2026-09-08,1,2\n"))
 
 
 def test_the_command_prints_what_pricer_heston_does(write, run):
