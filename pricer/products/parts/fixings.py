@@ -25,8 +25,8 @@ def arithmetic_mean(spot: FloatArray, earlier: tuple[float, ...] = ()) -> FloatA
     return (spot.sum(axis=1) + sum(earlier)) / (spot.shape[1] + len(earlier))
 
 
-def geometric_mean(spot: FloatArray, earlier: tuple[float, ...] = ()) -> FloatArray:
-    return np.exp((_sum_of_logs(spot) + np.log(earlier).sum()) / (spot.shape[1] + len(earlier)))
+def geometric_mean(spot: FloatArray) -> FloatArray:
+    return np.exp(_sum_of_logs(spot) / spot.shape[1])
 
 
 def average(paths: Paths, count: int, earlier: tuple[float, ...], kind: str) -> FloatArray:

@@ -74,7 +74,7 @@ class Watched(Payoff):
         for knock in knocks:
             grid.check_sides(setting.model, "A barrier", falls=knock.low > -inf, rises=knock.high < inf)
         count = max(grid.steps_to_watch(setting, maturity, knock.low, knock.high) for knock in knocks)
-        times = grid.from_today(maturity, max(count, setting.steps or 0), setting)
+        times = grid.from_today(maturity, count, setting)
         return cls(knocks, times, is_bounded, model=setting.model)
 
     @property

@@ -39,7 +39,7 @@ class OnExtreme(Payoff):
         side = 1.0 if (type == "call") == (strike is not None) else -1.0
         strikes, so_far = None if strike is None else np.asarray(strike), max(side * each for each in past)
         starts = side * np.maximum(so_far, -inf if strikes is None else side * strikes).ravel()
-        count = max(grid.steps_to_watch(setting, maturity), setting.steps or 0)
+        count = grid.steps_to_watch(setting, maturity)
         payoff = cls(strikes, side, starts, grid.from_today(maturity, count, setting), setting.model)
         return payoff.with_controls(controls.forward(setting, maturity))
 

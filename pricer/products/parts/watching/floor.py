@@ -39,9 +39,9 @@ class Floor:
         """`level` is in the spot's units. Asked for a step a day, a daily watch takes every close and no bridge."""
         maturity, market = dates[-1], setting.market
         settings = ((setting.model, market), *setting.peers)
-        asked, closes = setting.steps or 0, cast(Schedule, ())
+        closes = cast(Schedule, ())
         if is_daily:
-            steps = max(math.ceil(_STEPS_A_YEAR * maturity), _FEWEST_STEPS, asked)
+            steps = max(math.ceil(_STEPS_A_YEAR * maturity), _FEWEST_STEPS, setting.steps or 0)
             for model, each in settings:
                 if each.spot - level < _AT_RISK * model.deviation(each, maturity):
                     steps = max(steps, math.ceil(model.watching(each, maturity)[0] / 2))
@@ -51,7 +51,7 @@ class Floor:
                 closes = closes[: _FIRST_DAYS * is_near]
         else:
             grid.check_sides(setting.model, "A knock-in", falls=True, rises=False)
-            steps = max(grid.steps_to_watch(setting, maturity), asked)
+            steps = grid.steps_to_watch(setting, maturity)
         times = (*closes, *grid.in_pairs(dates, steps, market, start=closes[-1] if closes else 0.0))
         return cls(times, tuple(np.searchsorted(times, dates).tolist()), len(closes), DAY * is_daily)
 

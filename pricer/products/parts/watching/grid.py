@@ -24,9 +24,10 @@ def check_sides(model: Model, what: str, *, falls: bool, rises: bool) -> None:
 
 
 def steps_to_watch(setting: Setting, maturity: float, low: float = -math.inf, high: float = math.inf) -> int:
-    """What a continuous barrier needs, in the setting and in each of its peers."""
+    """What a continuous barrier needs, in the setting and in each of its peers, or more if the run asks for more."""
     settings = ((setting.model, setting.market), *setting.peers)
-    return max(kernels.crossing.step_count(*each, maturity, low, high) for each in settings)
+    needed = max(kernels.crossing.step_count(*each, maturity, low, high) for each in settings)
+    return max(needed, setting.steps or 0)
 
 
 def in_pairs(dates: Schedule, steps: int, market: Market, start: float = 0.0) -> Schedule:
